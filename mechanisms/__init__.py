@@ -1,0 +1,35 @@
+"""Truthful spectrum auctions: bids in, bands and prices out. No files, clock, radios or money."""
+
+from .band import MHZ, Band
+from .check import check
+from .choice import assign
+from .errors import Infeasible, InvalidBid, InvalidProblem, MechanismError, UnsafeAssignment
+from .interference import graph_from_edges, graph_from_positions
+from .problem import Assignment, Device, Grant, Problem
+from .sam import sam
+from .sas import sas
+from .valuations import Log, Sqrt, Table, Valuation
+
+__all__ = [
+    "MHZ",
+    "Assignment",
+    "Band",
+    "Device",
+    "Grant",
+    "Infeasible",
+    "InvalidBid",
+    "InvalidProblem",
+    "Log",
+    "MechanismError",
+    "Problem",
+    "Sqrt",
+    "Table",
+    "UnsafeAssignment",
+    "Valuation",
+    "assign",
+    "check",
+    "graph_from_edges",
+    "graph_from_positions",
+    "sam",
+    "sas",
+]

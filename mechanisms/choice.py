@@ -1,0 +1,28 @@
+"""Mechanisms by name."""
+
+from .band import subtract
+from .check import check
+from .errors import InvalidProblem
+from .problem import Assignment, Mechanism, Problem
+from .sam import sam
+from .sas import sas
+
+MECHANISMS: dict[str, Mechanism] = {"sas": sas, "sam": sam}
+
+
+def choose(problem: Problem, name: str = "auto") -> Mechanism:
+    """The mechanism called `name`. `auto` is SAS where that is optimal, and looks at no bid."""
+    if name == "auto":
+        closed = {device.closed for device in problem.devices}
+        unbroken = len(closed) <= 1 and len(subtract(problem.free, next(iter(closed), ()))) <= 1
+        name = "sas" if unbroken and problem.is_one_domain else "sam"
+    if name not in MECHANISMS:
+        raise InvalidProblem(f"there is no mechanism {name!r}. Use auto, {', '.join(MECHANISMS)}.", "name")
+    return MECHANISMS[name]
+
+
+def assign(problem: Problem, mechanism: str = "auto") -> Assignment:
+    """Run a mechanism by name, and check its result."""
+    assignment = choose(problem, mechanism)(problem)
+    check(problem, assignment)
+    return assignment

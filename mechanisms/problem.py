@@ -1,0 +1,232 @@
+"""What every mechanism takes and returns."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from .band import MHZ, Band, megahertz, merge, whole_hertz
+from .errors import InvalidProblem, name_some
+from .interference import require_few_edges
+from .valuations import MAX_VALUE, Floats, Valuation, require_concave
+
+Ints = NDArray[np.int64]
+
+MAX_SLICES = 10_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class Device:
+    """One radio's bid. `max_width_hz` is its own limit; `closed` is spectrum that it alone must avoid."""
+
+    name: str
+    entity: str
+    valuation: Valuation
+    max_width_hz: int | None = None
+    closed: tuple[Band, ...] = ()
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One round's bids and rules. Without a `graph`, every device conflicts with every other.
+
+    Ties go to the device listed first. `slots` is SAM's Δ. `guard_hz` is kept empty between neighbours.
+    """
+
+    devices: Sequence[Device]
+    free: Sequence[Band]
+    graph: nx.Graph[str] | None = None
+    _: KW_ONLY
+    min_width_hz: int = 6 * MHZ
+    max_width_hz: int = 40 * MHZ
+    step_hz: int = MHZ
+    base_charge: float = 0.6
+    slots: int | None = None
+    guard_hz: int = 0
+
+    # For the mechanisms. Row i is device i; column k is k steps above the minimum width.
+    _values: Floats = field(init=False, repr=False, compare=False)
+    _slices: Floats = field(init=False, repr=False, compare=False)
+    _room: Ints = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "devices", tuple(self.devices))
+        object.__setattr__(self, "free", merge(self.free))
+        for name in ("min_width_hz", "max_width_hz", "step_hz", "guard_hz"):
+            object.__setattr__(self, name, whole_hertz(getattr(self, name), name))
+        self._check_rules()
+        self._check_devices()
+        self._tabulate()
+
+    def _check_rules(self) -> None:
+        for name in ("step_hz", "min_width_hz"):
+            if getattr(self, name) <= 0:
+                raise InvalidProblem(f"{name} is {getattr(self, name)}. Give a width above zero.", name)
+        for name in ("min_width_hz", "max_width_hz", "guard_hz"):
+            width_hz = getattr(self, name)
+            if width_hz < 0 or width_hz % self.step_hz:
+                below_hz = max(0, width_hz - width_hz % self.step_hz)
+                nearest = [megahertz(hz) for hz in (below_hz, below_hz + self.step_hz) if hz]
+                raise InvalidProblem(
+                    f"{megahertz(width_hz)} MHz is not a multiple of the step, {megahertz(self.step_hz)} MHz. "
+                    f"Use {' or '.join(nearest)} MHz, or change the step.",
+                    name,
+                )
+        if self.max_width_hz < self.min_width_hz:
+            raise InvalidProblem(
+                f"the maximum width, {megahertz(self.max_width_hz)} MHz, is below the minimum, "
+                f"{megahertz(self.min_width_hz)} MHz. Raise the one or lower the other.",
+                "max_width_hz",
+            )
+        if not 0 <= self.base_charge <= MAX_VALUE:
+            raise InvalidProblem(f"the base charge is {self.base_charge}. Give 0 or more.", "base_charge")
+        if self.slots is not None and self.slots < 1:
+            raise InvalidProblem(f"there are {self.slots} slots. Give 1 or more.", "slots")
+
+    def _check_devices(self) -> None:
+        names = Counter(device.name for device in self.devices)
+        if len(names) < len(self.devices):
+            twice = [name for name, count in names.items() if count > 1]
+            raise InvalidProblem(f"two devices share a name: {name_some(twice)}. Rename one.", "devices")
+        if self.graph is None:
+            return
+        if self.graph.is_directed():
+            raise InvalidProblem("interference goes both ways. Pass graph.to_undirected().", "graph")
+        if unknown := [str(node) for node in self.graph if node not in names]:
+            raise InvalidProblem(
+                f"the graph has unknown devices: {name_some(unknown)}. Remove them.", "graph"
+            )
+        if looped := list(nx.nodes_with_selfloops(self.graph)):
+            raise InvalidProblem(f"{looped[0]} interferes with itself. Remove that edge.", "graph")
+
+    def _tabulate(self) -> None:
+        limits_hz = np.array([self.width_limit_hz(device) for device in self.devices], dtype=np.int64)
+        room = (limits_hz - self.min_width_hz) // self.step_hz
+        for at in np.flatnonzero(room < 0):
+            raise InvalidProblem(
+                f"{self.devices[at].name} can use {megahertz(limits_hz[at])} MHz at most. "
+                "Lower the minimum width to that.",
+                "min_width_hz",
+            )
+        columns = int(room.max(initial=0)) + 1
+        if columns * len(room) > MAX_SLICES:
+            raise InvalidProblem(
+                f"{len(room):,} devices with {columns:,} widths each pass the limit of {MAX_SLICES:,} "
+                "in all. Use a larger step.",
+                "step_hz",
+            )
+        widths_hz = self.min_width_hz + self.step_hz * np.arange(columns, dtype=np.float64)
+        forms: dict[type[Valuation], list[int]] = defaultdict(list)
+        for row, device in enumerate(self.devices):
+            forms[type(device.valuation)].append(row)
+        values = np.empty((len(room), columns))
+        for form, rows in forms.items():
+            values[rows] = form.tabulate([self.devices[row].valuation for row in rows], widths_hz)
+
+        slices = np.diff(values)
+        rounding = 1e-13 * values[:, -1:]
+        sound = (slices >= -rounding).all(1) & (np.diff(slices) <= rounding).all(1)
+        for at in np.flatnonzero(~(sound & (values[:, 0] >= 0) & (values[:, -1] <= MAX_VALUE))):
+            require_concave(widths_hz, values[at], self.devices[at].name)
+        # Rounding makes equal slopes equal bit for bit, so that ties really go by order.
+        slices = np.minimum.accumulate(slices.round(12).clip(min=0), axis=1)
+        slices[np.arange(columns - 1) >= room[:, None]] = 0
+        object.__setattr__(self, "_values", values)
+        object.__setattr__(self, "_slices", slices)
+        object.__setattr__(self, "_room", room)
+
+    def width_limit_hz(self, device: Device) -> int:
+        """The lesser of the problem's limit and the device's own."""
+        own_hz = device.max_width_hz
+        return self.max_width_hz if own_hz is None else min(own_hz, self.max_width_hz)
+
+    @cached_property
+    def entities(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(device.entity for device in self.devices))
+
+    @cached_property
+    def is_one_domain(self) -> bool:
+        """Whether every device conflicts with every other."""
+        count = len(self.devices)
+        return self.graph is None or self.graph.number_of_edges() == count * (count - 1) // 2
+
+    @cached_property
+    def _owners(self) -> Ints:
+        """Each device's entity, as an index into `entities`."""
+        index = {entity: at for at, entity in enumerate(self.entities)}
+        return np.array([index[device.entity] for device in self.devices], dtype=np.int64)
+
+    @cached_property
+    def _neighbours(self) -> list[list[int]]:
+        """Each device's neighbours by index, in an order that does not depend on how the graph was built."""
+        count = len(self.devices)
+        if self.graph is None:
+            require_few_edges(count * (count - 1) // 2)
+            return [[j for j in range(count) if j != i] for i in range(count)]
+        index = {device.name: at for at, device in enumerate(self.devices)}
+        adjacent = dict(self.graph.adjacency())
+        return [sorted(index[name] for name in adjacent.get(device.name, ())) for device in self.devices]
+
+
+@dataclass(frozen=True, slots=True)
+class Grant:
+    """A device's band, and what the device declared it to be worth."""
+
+    entity: str
+    band: Band
+    value: float
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """Grants by device, and payments by entity in units of valuation, base charges included."""
+
+    mechanism: str
+    grants: Mapping[str, Grant]
+    payments: Mapping[str, float]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def total_value(self) -> float:
+        return math.fsum(grant.value for grant in self.grants.values())
+
+
+Mechanism = Callable[[Problem], Assignment]
+
+
+def settle(
+    problem: Problem,
+    mechanism: str,
+    lows_hz: Ints,
+    extra_steps: Ints,
+    prices: Floats,
+    notes: Sequence[str] = (),
+) -> Assignment:
+    """Turn a mechanism's arrays into its result: widths in steps above the minimum, prices by entity."""
+    highs_hz = lows_hz + problem.min_width_hz + extra_steps * problem.step_hz
+    values = problem._values[np.arange(len(lows_hz)), extra_steps]
+    grants = {
+        device.name: Grant(device.entity, Band(low_hz, high_hz), value)
+        for device, low_hz, high_hz, value in zip(
+            problem.devices, lows_hz.tolist(), highs_hz.tolist(), values.tolist(), strict=True
+        )
+    }
+    payments = prices + problem.base_charge * np.bincount(problem._owners)
+    warnings = list(notes)
+    if cheap := [
+        problem.devices[at].name for at in np.flatnonzero(problem._values[:, 0] < problem.base_charge)
+    ]:
+        warnings.append(
+            f"The minimum width is worth less than the base charge of {problem.base_charge:g} to "
+            f"{name_some(cheap)}, so taking part may be a loss."
+        )
+    return Assignment(
+        mechanism, grants, dict(zip(problem.entities, payments.tolist(), strict=True)), tuple(warnings)
+    )
