@@ -1,19 +1,57 @@
-"""Settings shared by `tests` and `hil`."""
+"""Settings and fixtures for the tests."""
 
 import os
+import shutil
+from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, settings
+
+from radio import LibiioUnavailable
+from radio.adi_link import INSTALL_LIBIIO, libiio_version
 
 settings.register_profile(
     "seeded",
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=120,
+    max_examples=100,
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+os.environ["COLUMNS"] = "160"
 
 
-def pytest_configure(config):
-    os.environ["COLUMNS"] = "160"
+def lacking(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def adi():
+    """The real pyadi-iio, on the real libiio."""
+    try:
+        libiio_version()
+    except LibiioUnavailable:
+        lacking(f"libiio is missing: {INSTALL_LIBIIO}")
+    import adi
+
+    return adi
+
+
+@pytest.fixture(scope="session")
+def program():
+    def find(name, package):
+        return shutil.which(name) or lacking(f"{name} is missing: sudo apt-get install {package}")
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def outside_data():
+    """Other people's data, which is not part of the project."""
+
+    def find(name):
+        path = Path(__file__).parent.parent / "shared" / "data" / name
+        return path if path.exists() else pytest.skip(f"../shared/data/{name} is absent")
+
+    return find

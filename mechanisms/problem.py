@@ -111,7 +111,7 @@ class Problem:
         room = (limits_hz - self.min_width_hz) // self.step_hz
         for at in np.flatnonzero(room < 0):
             raise InvalidProblem(
-                f"{self.devices[at].name} can use {megahertz(limits_hz[at])} MHz at most. "
+                f"{self.devices[int(at)].name} can use {megahertz(limits_hz[at])} MHz at most. "
                 "Lower the minimum width to that.",
                 "min_width_hz",
             )
@@ -134,7 +134,7 @@ class Problem:
         rounding = 1e-13 * values[:, -1:]
         sound = (slices >= -rounding).all(1) & (np.diff(slices) <= rounding).all(1)
         for at in np.flatnonzero(~(sound & (values[:, 0] >= 0) & (values[:, -1] <= MAX_VALUE))):
-            require_concave(widths_hz, values[at], self.devices[at].name)
+            require_concave(widths_hz, values[at], self.devices[int(at)].name)
         # Rounding makes equal slopes equal bit for bit, so that ties really go by order.
         slices = np.minimum.accumulate(slices.round(12).clip(min=0), axis=1)
         slices[np.arange(columns - 1) >= room[:, None]] = 0
@@ -221,7 +221,7 @@ def settle(
     payments = prices + problem.base_charge * np.bincount(problem._owners)
     warnings = list(notes)
     if cheap := [
-        problem.devices[at].name for at in np.flatnonzero(problem._values[:, 0] < problem.base_charge)
+        problem.devices[int(at)].name for at in np.flatnonzero(problem._values[:, 0] < problem.base_charge)
     ]:
         warnings.append(
             f"The minimum width is worth less than the base charge of {problem.base_charge:g} to "

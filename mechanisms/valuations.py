@@ -53,7 +53,7 @@ class _Saturating(Valuation):
     def tabulate(cls, valuations: Sequence[Self], widths_hz: Floats) -> Floats:
         beta = np.array([each.beta for each in valuations], dtype=float)[:, None]
         demand_hz = np.array([each.demand_hz for each in valuations], dtype=float)[:, None]
-        return beta * cls._shape(np.minimum(widths_hz, demand_hz) / demand_hz)
+        return np.asarray(beta * cls._shape(np.minimum(widths_hz, demand_hz) / demand_hz))
 
 
 class Log(_Saturating):

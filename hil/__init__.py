@@ -1,0 +1,1 @@
+"""Emulated Plutos, and the suite that runs on emulated or real radios."""

@@ -1,0 +1,146 @@
+"""One client's conversation in the IIOD text protocol.
+
+A command is a line. A reply starts with a decimal number and a line feed; a negative number is −errno.
+"""
+
+import errno
+import time
+from collections.abc import Callable
+from io import BufferedIOBase
+
+import numpy as np
+
+from radio import PlutoModel
+from radio.model.attributes import DEVICES, IioDevice
+from radio.model.transceiver import refusal, require
+
+from .context import context_xml
+
+_MAX_LINE = 1024
+_MAX_PAYLOAD = 2**26
+_DEVICES = {key: device for device in DEVICES for key in (device.id, device.name)}
+
+
+def _number(value: int) -> bytes:
+    return b"%d\n" % value
+
+
+def _device(name: str) -> IioDevice:
+    if name not in _DEVICES:
+        raise refusal(errno.ENODEV)
+    return _DEVICES[name]
+
+
+def _filename(device: IioDevice, address: tuple[str, ...]) -> str:
+    match address:
+        case ("INPUT" | "OUTPUT" as direction, channel_id, name):
+            for channel in device.channels:
+                if channel_id in (channel.id, channel.name) and channel.output == (direction == "OUTPUT"):
+                    for attribute, filename, _ in channel.files():
+                        if attribute == name:
+                            return filename
+        case ("DEBUG", name) if name in device.debug:
+            return name
+        case ("BUFFER", name) if name in device.buffer:
+            return name
+        case (name,) if name in device.attributes:
+            return name
+    raise refusal(errno.ENOENT)
+
+
+class Conversation:
+    def __init__(
+        self, model: PlutoModel, incoming: BufferedIOBase, send: Callable[[bytes], None], latency_s: float
+    ) -> None:
+        self._pluto = model
+        self._incoming = incoming
+        self._send = send
+        self._latency_s = latency_s
+        self._mask = 0b11
+        self._unread = b""
+
+    def run(self) -> None:
+        """Answer until the client leaves. Its buffer goes with it."""
+        try:
+            while (line := self._incoming.readline(_MAX_LINE)) and line.strip() != b"EXIT":
+                if words := line.decode("ascii", "replace").split():
+                    reply = self._reply(words)
+                    time.sleep(self._latency_s)
+                    self._send(reply)
+        except ConnectionError:
+            pass
+        finally:
+            self._pluto.close_buffers(self)
+
+    def _reply(self, words: list[str]) -> bytes:
+        try:
+            return self._execute(words)
+        except ConnectionError:
+            raise
+        except OSError as error:
+            return _number(-(error.errno or errno.EIO))
+        except ValueError:
+            return _number(-errno.EINVAL)
+
+    def _execute(self, words: list[str]) -> bytes:
+        match words:
+            case ["VERSION"]:
+                return b"0.26.emulate\n"
+            case ["PRINT"]:
+                xml = context_xml(self._pluto.context).encode()
+                return _number(len(xml)) + xml + b"\n"
+            case ["TIMEOUT", _] | ["SET", _, "BUFFERS_COUNT", _]:
+                return _number(0)
+            case ["GETTRIG", _]:
+                raise refusal(errno.ENOENT)
+            case ["READ", device, *address]:
+                value = self._pluto.read(_device(device).name, _filename(_device(device), tuple(address)))
+                return _number(len(value) + 1) + value.encode("ascii", "replace") + b"\0\n"
+            case ["WRITE", device, *address, length]:
+                text = self._payload(int(length)).rstrip(b"\0").decode("ascii")
+                self._pluto.write(_device(device).name, _filename(_device(device), tuple(address)), text)
+                return _number(int(length))
+            case ["OPEN", device, samples, mask, *mode]:
+                require(0 < int(mask, 16) <= 0b11 and mode in ([], ["CYCLIC"]))
+                self._pluto.open_buffer(self, _device(device).name, int(samples), cyclic=bool(mode))
+                self._mask, self._unread = int(mask, 16), b""
+                return _number(0)
+            case ["CLOSE", _]:
+                self._pluto.close_buffers(self)
+                return _number(0)
+            case ["READBUF", _, length]:
+                return self._read_samples(int(length))
+            case ["WRITEBUF", _, length]:
+                return self._write_samples(int(length))
+        raise refusal()
+
+    def _payload(self, length: int) -> bytes:
+        require(0 <= length <= _MAX_PAYLOAD)
+        data = self._incoming.read(length)
+        if len(data) < length:
+            raise ConnectionResetError
+        return data
+
+    @property
+    def _columns(self) -> list[int]:
+        """Which of I and Q the client has enabled."""
+        return [at for at in (0, 1) if self._mask >> at & 1]
+
+    def _read_samples(self, length: int) -> bytes:
+        require(0 < length <= _MAX_PAYLOAD)
+        while len(self._unread) < length:
+            block = self._pluto.pull(self)
+            self._unread += (
+                np.column_stack([block.real, block.imag])[:, self._columns].astype("<i2").tobytes()
+            )
+        data, self._unread = self._unread[:length], self._unread[length:]
+        return _number(length) + b"%08x\n" % self._mask + data
+
+    def _write_samples(self, length: int) -> bytes:
+        require(0 < length <= _MAX_PAYLOAD)
+        self._send(_number(0))
+        sent = np.frombuffer(self._payload(length), "<i2").reshape(-1, len(self._columns))
+        pairs = np.zeros((len(sent), 2))
+        pairs[:, self._columns] = sent
+        time.sleep(self._pluto.push(self, pairs.view(np.complex128).ravel()))
+        return _number(length)

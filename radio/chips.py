@@ -1,0 +1,50 @@
+"""The limits of the Pluto's transceiver, from ADI's driver and documentation."""
+
+from dataclasses import dataclass
+
+MIN_SAMPLE_RATE_HZ = 521_000  # with the FIR's decimation, which pyadi-iio loads
+MAX_SAMPLE_RATE_HZ = 61_440_000
+MIN_BANDWIDTH_HZ = 200_000
+
+MUTE_GAIN_DB = -89.75
+TX_GAIN_STEP_DB = 0.25
+
+# The FIR is flat over this share of the sample rate, and reaches -60 dB only at 1.1.
+FLAT_SHARE = 0.9
+
+# The synthesisers round what they are given. ADI's own tests allow this much.
+LO_TOLERANCE_HZ = 8
+RATE_TOLERANCE_HZ = 4
+
+DAC_FULL_SCALE = 2**15
+ADC_FULL_SCALE = 2**11
+TX_PEAK = 2**14  # half of full scale, which leaves the interpolation filters room
+
+NOMINAL_XO_HZ = 40_000_000
+
+
+@dataclass(frozen=True)
+class Chip:
+    """`name` is what a site calls it. The kernel driver clamps bandwidths to these limits in silence."""
+
+    name: str
+    model: str
+    min_lo_hz: int
+    max_lo_hz: int
+    max_tx_bandwidth_hz: int
+    max_rx_bandwidth_hz: int
+
+
+AD9363 = Chip("ad9363", "ad9363a", 325_000_000, 3_800_000_000, 20_000_000, 20_000_000)
+AD9364 = Chip("ad9364", "ad9364", 70_000_000, 6_000_000_000, 40_000_000, 56_000_000)
+CHIPS = {chip.name: chip for chip in (AD9363, AD9364)}
+
+
+def chip_of(model: str) -> Chip:
+    """The limits for a radio's `ad9361-phy,model`. An unknown one gets the stock radio's."""
+    return AD9364 if model.startswith(("ad9364", "ad9361")) else AD9363
+
+
+def rx_gain_range_db(lo_hz: float) -> tuple[int, int]:
+    """The receiver switches gain tables with its frequency."""
+    return (-1, 73) if lo_hz <= 1.3e9 else (-3, 71) if lo_hz <= 4e9 else (-10, 62)

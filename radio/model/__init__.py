@@ -1,0 +1,1 @@
+"""The model of the Pluto, behind both the mock and the emulator."""

@@ -1,0 +1,159 @@
+"""The Pluto's two FPGA cores: the DAC's sources and queue, and the ADC's queue."""
+
+import errno
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..interface import Samples
+from . import attributes as files
+from .transceiver import Register, Transceiver, refusal, require
+
+STATUS_REGISTER = 0x80000088
+UNDERFLOW = 1
+OVERFLOW = 4
+QUEUED_BLOCKS = 4
+
+_MAX_BLOCK_SAMPLES = 2**24
+
+
+class Core:
+    """What both cores have: one buffer with one owner, an optional filter by eight, and a status register."""
+
+    def __init__(self, transceiver: Transceiver, clock: Callable[[], float]) -> None:
+        self._transceiver = transceiver
+        self._clock = clock
+        self.owner: object | None = None
+        self.block_samples = 0
+        self._by_eight = False
+        self._status = 0
+        self._address = 0
+        # When the queue runs dry (DAC) or full (ADC), unless the client comes back before.
+        self._deadline_s: float | None = None
+
+    _late_flag = 0
+
+    @property
+    def rate_hz(self) -> int:
+        return self._transceiver.rate_hz // (8 if self._by_eight else 1)
+
+    def open(self, owner: object, samples: int, cyclic: bool) -> None:
+        if self.owner is not None:
+            raise refusal(errno.EBUSY)
+        if not 0 < samples <= _MAX_BLOCK_SAMPLES:
+            raise refusal(errno.ENOMEM)
+        self.owner, self.block_samples = owner, samples
+
+    def close(self) -> None:
+        self.owner = self._deadline_s = None
+
+    def _note_lateness(self) -> None:
+        if self._deadline_s is not None and self._clock() > self._deadline_s:
+            self._status |= self._late_flag
+
+    def _shared_registers(self, rate_file: str) -> dict[str, Register]:
+        chip = self._transceiver
+        return {
+            rate_file: Register(lambda: self.rate_hz, self._set_rate),
+            f"{rate_file}_available": Register(lambda: f"{chip.rate_hz} {chip.rate_hz // 8} "),
+            "direct_reg_access": Register(self._read_register, self._access_register),
+        }
+
+    def _set_rate(self, text: str) -> None:
+        require(int(text) in (self._transceiver.rate_hz, self._transceiver.rate_hz // 8))
+        self._by_eight = int(text) != self._transceiver.rate_hz
+
+    def _read_register(self) -> str:
+        self._note_lateness()
+        return hex(self._status if self._address == STATUS_REGISTER else 0)
+
+    def _access_register(self, text: str) -> None:
+        self._address, *value = (int(word, 0) for word in text.split())
+        if value and self._address == STATUS_REGISTER:
+            self._status &= ~value[0]
+
+
+@dataclass
+class Tone:
+    frequency_hz: float = 1_000_000
+    phase_millidegrees: float = 0
+    scale: float = 0.0
+
+
+class Dac(Core):
+    """It plays its buffer while one is open. Otherwise it plays the DDS tones, or zeros if told to."""
+
+    _late_flag = UNDERFLOW
+
+    def __init__(self, transceiver: Transceiver, clock: Callable[[], float]) -> None:
+        super().__init__(transceiver, clock)
+        self.tones = [Tone(phase_millidegrees=90_000 if "_I_" in name else 0) for name in files.DDS_TONES]
+        self.dds_on = True
+        self._cyclic = False
+        self._block: Samples | None = None
+
+    @property
+    def playing(self) -> Samples | None:
+        """The block on air, in DAC counts. A stream is represented by its latest block."""
+        starved = self._deadline_s is not None and self._clock() > self._deadline_s
+        return None if starved else self._block
+
+    def open(self, owner: object, samples: int, cyclic: bool) -> None:
+        super().open(owner, samples, cyclic)
+        self._cyclic, self.dds_on = cyclic, False
+
+    def push(self, counts: Samples) -> float:
+        """Queue a block, and return how long the client must wait for room in the queue."""
+        if self._cyclic and self._block is not None:
+            raise refusal(errno.EBUSY)
+        self._block = counts
+        if self._cyclic:
+            return 0.0
+        self._note_lateness()
+        now_s, block_s = self._clock(), len(counts) / self.rate_hz
+        self._deadline_s = max(self._deadline_s or now_s, now_s) + block_s
+        return max(0.0, self._deadline_s - now_s - QUEUED_BLOCKS * block_s)
+
+    def close(self) -> None:
+        super().close()
+        self._block, self.dds_on = None, True
+
+    def registers(self) -> dict[str, Register]:
+        registers = self._shared_registers(files.TX_RATE)
+        registers["out_altvoltage_sampling_frequency"] = Register(lambda: self.rate_hz)
+        for at, tone in enumerate(self.tones):
+            registers |= {files.dds_file(at, name): each for name, each in self._tone_registers(tone).items()}
+        return registers
+
+    def _tone_registers(self, tone: Tone) -> dict[str, Register]:
+        def set_frequency(text: str) -> None:
+            require(0 <= float(text) <= self.rate_hz / 2)
+            tone.frequency_hz = float(text)
+
+        def set_phase(text: str) -> None:
+            require(0 <= float(text) <= 360_000)
+            tone.phase_millidegrees = float(text)
+
+        def set_scale(text: str) -> None:
+            require(abs(float(text)) <= 1)
+            tone.scale = float(text)
+
+        def switch(text: str) -> None:
+            self.dds_on = bool(int(text))
+
+        return {
+            "frequency": Register(lambda: int(tone.frequency_hz), set_frequency),
+            "phase": Register(lambda: int(tone.phase_millidegrees), set_phase),
+            "scale": Register(lambda: f"{tone.scale:.6f}", set_scale),
+            "raw": Register(lambda: int(self.dds_on), switch),
+        }
+
+
+class Adc(Core):
+    _late_flag = OVERFLOW
+
+    def registers(self) -> dict[str, Register]:
+        return self._shared_registers(files.RX_RATE)
+
+    def note_read(self) -> None:
+        self._note_lateness()
+        self._deadline_s = self._clock() + QUEUED_BLOCKS * self.block_samples / self.rate_hz

@@ -1,0 +1,125 @@
+"""The emulator, as unmodified libiio clients see it."""
+
+import errno
+import socket
+import subprocess
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from hil.emulator import EmulatedPluto
+from radio import AD9364, PlutoModel
+
+
+@pytest.fixture
+def pluto():
+    with EmulatedPluto() as server:
+        yield server
+
+
+@pytest.fixture
+def sdr(adi, pluto):
+    return adi.Pluto(pluto.uri)
+
+
+def test_names_files_and_ranges_match_a_real_unit(sdr, outside_data):
+    real = ElementTree.parse(outside_data("pluto-context.xml")).getroot()
+    assert set(sdr.ctx.attrs) <= {each.get("name") for each in real.findall("context-attribute")}
+    assert [(d.id, d.name) for d in sdr.ctx.devices] == [
+        (d.get("id"), d.get("name")) for d in real.findall("device")
+    ]
+    ranges = 0
+    for device in sdr.ctx.devices:
+        twin = real.find(f"device[@id='{device.id}']")
+        pairs = [(device.attrs, twin, "attribute")]
+        pairs += [
+            (device.debug_attrs, twin, "debug-attribute"),
+            (device.buffer_attrs, twin, "buffer-attribute"),
+        ]
+        for channel in device.channels:
+            node = twin.find(
+                f"channel[@id='{channel.id}'][@type='{'output' if channel.output else 'input'}']"
+            )
+            assert (channel.name, channel.scan_element) == (
+                node.get("name"),
+                node.find("scan-element") is not None,
+            )
+            pairs.append((channel.attrs, node, "attribute"))
+        for attributes, node, tag in pairs:
+            for name, attribute in attributes.items():
+                theirs = node.find(f"{tag}[@name='{name}']")
+                assert attribute.filename == theirs.get("filename", name)
+                # The real unit's crystal is 4 ppm off, and its range is centred on that.
+                if name.endswith("_available") and name != "xo_correction_available":
+                    assert attribute.value == theirs.get("value")
+                    ranges += 1
+    assert ranges >= 20
+
+
+def test_iio_info_reads_every_attribute(pluto, program):
+    done = subprocess.run(
+        [program("iio_info", "libiio-utils"), "-u", pluto.uri], capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "frequency value: 2450000000" in done.stdout
+    assert "ERROR" not in done.stdout
+
+
+def test_it_powers_on_as_a_real_one_does(sdr):
+    assert (sdr.tx_lo, sdr.tx_hardwaregain_chan0, sdr.sample_rate) == (2_450_000_000, -10, 30_720_000)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("tx_lo", 324_999_999),
+        ("rx_lo", 3_800_000_001),
+        ("sample_rate", 61_440_001),
+        ("tx_hardwaregain_chan0", 1),
+    ],
+)
+def test_values_out_of_range_are_einval(sdr, name, value):
+    with pytest.raises(OSError) as refusal:
+        setattr(sdr, name, value)
+    assert refusal.value.errno == errno.EINVAL
+
+
+def test_bandwidth_is_clamped_in_silence(adi, sdr):
+    sdr.tx_rf_bandwidth = 50_000_000
+    assert sdr.tx_rf_bandwidth == 20_000_000
+    with EmulatedPluto(PlutoModel(chip=AD9364)) as wide:
+        other = adi.Pluto(wide.uri)
+        other.tx_rf_bandwidth = 50_000_000
+        assert other.tx_rf_bandwidth == 40_000_000
+
+
+def test_readback_is_rounded_but_close(sdr):
+    errors_hz = set()
+    for wanted_hz in range(650_000_000, 650_000_020):
+        sdr.tx_lo = wanted_hz
+        errors_hz.add(abs(sdr.tx_lo - wanted_hz))
+    assert 0 < max(errors_hz) <= 2
+    for rate_hz in (600_000, 2_084_000, 521_000, 61_440_000):
+        sdr.sample_rate = rate_hz
+        assert abs(sdr.sample_rate - rate_hz) <= 1
+
+
+def test_one_client_holds_the_buffer_but_any_may_retune(adi, pluto, sdr):
+    sdr.tx_cyclic_buffer = True
+    sdr.tx(np.full(64, 1600 - 3200j))
+    assert np.all(pluto.model.dac.playing == 1600 - 3200j)
+    other = adi.Pluto(pluto.uri)
+    with pytest.raises(OSError) as refusal:
+        other.tx(np.ones(64))
+    assert refusal.value.errno == errno.EBUSY
+    other.tx_lo = 500_000_000
+    assert abs(sdr.tx_lo - 500_000_000) <= 2
+
+
+def test_unknown_commands_get_an_errno(pluto):
+    with socket.create_connection(("127.0.0.1", int(pluto.uri.rpartition(":")[2]))) as client:
+        client.sendall(
+            b"\r\nNONSENSE\r\nREAD nowhere x\r\nREAD ad9361-phy x\r\nREADBUF cf-ad9361-lpc 8\r\nEXIT\r\n"
+        )
+        assert client.makefile().read().split() == ["-22", "-19", "-2", "-9"]
