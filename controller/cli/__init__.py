@@ -1,0 +1,59 @@
+"""The `fairband` command. Each command imports what it needs as it runs, so that `--help` stays quick."""
+
+import logging
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ..errors import BadInput, FairbandError
+from . import money, radios, rounds, sites
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (sites.init, sites.assign, rounds.run, money.audit, radios.mute, radios.emulate):
+    app.command()(command)
+app.add_typer(money.bank, name="bank")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"fairband {version('fairband')}")
+        raise typer.Exit
+
+
+@app.callback()
+def fairband(
+    verbose: Annotated[bool, typer.Option("--verbose", help="Log more, and show tracebacks.")] = False,
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Share TV whitespace among ADALM-Pluto radios by truthful auction."""
+
+
+def main() -> None:
+    # --verbose is taken here, so that it works after the command's name as well as before.
+    arguments = [word for word in sys.argv[1:] if word != "--verbose"]
+    verbose = len(arguments) < len(sys.argv) - 1
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
+    logging.getLogger("controller").setLevel(logging.INFO if verbose else logging.WARNING)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="fairband")
+    except Exception as error:
+        from mechanisms import MechanismError
+        from radio import RadioError
+
+        if verbose:
+            logging.getLogger(__name__).exception("Traceback:")
+        expected = isinstance(error, FairbandError | MechanismError | RadioError | OSError)
+        print(
+            error if expected else f"Unexpected {error!r}. Run again with --verbose to see where.",
+            file=sys.stderr,
+        )
+        sys.exit(2 if isinstance(error, BadInput) else 1)

@@ -1,0 +1,96 @@
+"""Tables and bars for the terminal. Names go in as `Text`, so that none is read as markup."""
+
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from mechanisms import Assignment, Band
+from mechanisms.band import megahertz
+
+from ..report import RoundReport
+from ..site import Site
+
+_COLOURS = ("cyan", "yellow", "green", "magenta", "blue", "red")
+_ASSIGNMENT_COLUMNS = ["Entity", "Device", "Band, MHz", "Width", "Value", "Price"]
+
+
+def show_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    table = Table(
+        title=Text(title, "bold"),
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        padding=(0, 1, 0, 0),
+    )
+    for column in columns:
+        table.add_column(column, overflow="fold")
+    for row in rows:
+        table.add_row(*(cell if isinstance(cell, Text) else Text(str(cell)) for cell in row))
+    Console().print(table)
+
+
+def show_assignment(site: Site, assignment: Assignment) -> None:
+    show_table(_title(site, assignment), _ASSIGNMENT_COLUMNS, _rows(site, assignment).values())
+    _show_bars(site, assignment)
+
+
+def show_round(site: Site, report: RoundReport) -> None:
+    rows = _rows(site, report.assignment)
+    for name, row in rows.items():
+        status = report.radios[name].status
+        reason = report.settlement.sat_out.get(name)
+        row.append(report.balance_coins[site.devices[name].entity] if row[0] else "")
+        row.append(
+            Text(f"{status}: {reason}" if reason else status, "green" if status == "on air" else "red")
+        )
+    title = f"Round {report.settlement.round} of {_title(site, report.assignment)}"
+    show_table(title, [*_ASSIGNMENT_COLUMNS, "Balance", "Radio"], rows.values())
+    _show_bars(site, report.assignment)
+
+
+def _title(site: Site, assignment: Assignment) -> str:
+    return f"{site.name}: {assignment.mechanism}, total value {assignment.total_value:.2f}"
+
+
+def _colours(site: Site) -> dict[str, str]:
+    return {entity: _COLOURS[at % len(_COLOURS)] for at, entity in enumerate(site.entities)}
+
+
+def _rows(site: Site, assignment: Assignment) -> dict[str, list[object]]:
+    """A row for each device. Prices are per entity, so they stand on its first row."""
+    rows: dict[str, list[object]] = {}
+    unseen = _colours(site)
+    for name, device in site.devices.items():
+        colour = unseen.pop(device.entity, None)
+        cells = ["", "", ""]
+        if grant := assignment.grants.get(name):
+            cells = [
+                str(grant.band).removesuffix(" MHz"),
+                megahertz(grant.band.width_hz),
+                f"{grant.value:.2f}",
+            ]
+        price = f"{assignment.payments.get(device.entity, 0):.2f}" if colour else ""
+        rows[name] = [Text(device.entity, colour) if colour else "", name, *cells, price]
+    return rows
+
+
+def _show_bars(site: Site, assignment: Assignment) -> None:
+    console, colours = Console(), _colours(site)
+    full, free, shut = ("█", "·", " ") if console.encoding.startswith("utf") else ("#", ".", " ")
+    margin = max(map(cell_len, site.devices)) + 2
+    columns = max(16, min(96, console.width - margin - 1))
+    low_hz, width_hz = site.band.low_hz, site.band.width_hz
+    points = [Band(hz := low_hz + width_hz * (2 * at + 1) // (2 * columns), hz + 1) for at in range(columns)]
+    empty = [free if any(band.contains(point) for band in site.problem.free) else shut for point in points]
+    for name, grant in assignment.grants.items():
+        bar = "".join(
+            full if grant.band.contains(point) else cell for point, cell in zip(points, empty, strict=True)
+        )
+        label = f" {name}" + " " * (margin - 1 - cell_len(name))
+        console.print(Text.assemble(label, (bar, colours[grant.entity])), soft_wrap=True)
+    low, high = megahertz(low_hz), f"{megahertz(site.band.high_hz)} MHz"
+    console.print(Text(" " * margin + low + high.rjust(columns - len(low)) + "\n", "dim"), soft_wrap=True)

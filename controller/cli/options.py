@@ -1,0 +1,48 @@
+"""Arguments and habits that several commands share."""
+
+import json
+import math
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def _finite(value: float | None) -> float | None:
+    if value is not None and not math.isfinite(value):
+        raise typer.BadParameter("give a finite number.")
+    return value
+
+
+SitePath = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+State = Annotated[Path, typer.Option(metavar="DIR", help="The state directory.")]
+SiteState = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The state directory. For lab.yaml, lab.state by default.")
+]
+Period = Annotated[
+    float | None,
+    typer.Option(
+        min=0, metavar="SECONDS", callback=_finite, help="How long a round lasts. By default, the site's."
+    ),
+]
+
+
+def print_json(data: object) -> None:
+    print(json.dumps(data), flush=True)
+
+
+def warn(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def on_signals(stop: Callable[[], None]) -> None:
+    """Turn Ctrl-C, kill and a closed terminal into an orderly stop, which no second signal can cut short."""
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"):
+        number = getattr(signal, name, None)
+        # nohup ignores SIGHUP on purpose.
+        if number is not None and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN):
+            signal.signal(number, lambda *_: stop())

@@ -1,0 +1,40 @@
+"""Commands that run rounds."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from ..errors import FairbandError
+from .options import Json, Period, SitePath, SiteState, on_signals, print_json, warn
+
+
+def run(
+    site_path: SitePath,
+    rounds: Annotated[int | None, typer.Option(min=1, metavar="N", help="By default, until stopped.")] = None,
+    period: Period = None,
+    state: SiteState = None,
+    json: Json = False,
+) -> None:
+    """Run whole rounds: assign, collect payments and tune the radios."""
+    from ..report import round_json
+    from ..round import Controller
+    from ..site import load_site
+    from . import display
+
+    site = load_site(site_path)
+    controller = Controller(site, state)
+    on_signals(controller.stop)
+    warned: Sequence[str] = ()
+    with controller:
+        if not controller.reaches_a_radio:
+            raise FairbandError(f"No radio of {site.name} answers, so no round was run.")
+        for report in controller.run(rounds, period):
+            for note in report.notes:
+                if note not in warned:
+                    warn(note)
+            warned = report.notes
+            if json:
+                print_json(round_json(report))
+            else:
+                display.show_round(site, report)

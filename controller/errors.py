@@ -1,0 +1,46 @@
+"""What can go wrong in the controller."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_MOST_SHOWN = 50
+
+
+class FairbandError(Exception):
+    """The root of this package's errors. The command exits with status 1."""
+
+
+class BadInput(FairbandError):
+    """The user's input is wrong, or describes something impossible. The command exits with status 2."""
+
+
+@dataclass(frozen=True, order=True)
+class Mistake:
+    """One thing wrong in a file. The message gives the cause and the fix."""
+
+    file: str
+    line: int
+    key: str
+    message: str
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, [f"{self.file}:{self.line}", self.key, self.message]))
+
+
+class BadFile(BadInput):
+    """Everything found wrong in a file that a user wrote."""
+
+    def __init__(self, mistakes: Sequence[Mistake]) -> None:
+        self.mistakes = sorted(set(mistakes))
+        lines = [str(mistake) for mistake in self.mistakes[:_MOST_SHOWN]]
+        if more := self.mistakes[_MOST_SHOWN:]:
+            lines.append(f"There are {len(more)} more.")
+        super().__init__("\n".join(lines))
+
+
+class PaymentRefused(FairbandError):
+    """A certificate, a payment or a ledger entry does not hold."""
+
+
+class StoreError(FairbandError):
+    """The state directory cannot be read or written."""

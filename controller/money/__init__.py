@@ -1,0 +1,1 @@
+"""Hash-chain money, after section V of Chen and Zhong."""

@@ -1,0 +1,83 @@
+"""The public records of money. These are the ledger's stored format: keys and links are hexadecimal."""
+
+import json
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+
+from .chain import MAX_CHAIN_COINS
+
+Hex64 = Annotated[str, Field(pattern="^[0-9a-f]{128}$")]
+Coins = Annotated[int, Field(ge=1, le=MAX_CHAIN_COINS)]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Opening(Record):
+    """The first entry of a ledger. `coin` is a coin's worth, as a decimal."""
+
+    kind: Literal["opening"] = "opening"
+    site: str
+    coin: str = Field(pattern=r"^\d+(\.\d+)?$")
+    bank_key: str = Field(pattern="^[0-9a-f]{64}$")
+
+
+class Certificate(Record):
+    """The bank's word that a chain is money, for one device at one site."""
+
+    kind: Literal["certificate"] = "certificate"
+    site: str
+    entity: str
+    device: str
+    serial: int
+    length: Coins
+    coin: str
+    tail: Hex64
+    signature: Hex64 = "0" * 128
+
+    @property
+    def signed_bytes(self) -> bytes:
+        terms = [self.site, self.entity, self.device, self.serial, self.length, self.coin, self.tail]
+        return json.dumps(["fairband certificate 1", *terms]).encode()
+
+
+class Payment(Record):
+    """`coins` from one chain, proved by the link that many steps before the last one revealed."""
+
+    round: int
+    device: str
+    serial: int
+    coins: int
+    link: Hex64
+
+
+class Bill(Record):
+    """An entity's price for a round, in units of valuation, and the whole coins that it comes to."""
+
+    price: float = Field(ge=0)
+    coins: int = Field(ge=0)
+
+
+class Lease(Record):
+    entity: str
+    low_hz: int
+    high_hz: int
+
+
+class Settlement(Record):
+    """One round's grants with their payments. `sat_out` gives the reason for each device without a band."""
+
+    kind: Literal["round"] = "round"
+    round: int
+    time: str
+    mechanism: str
+    grants: dict[str, Lease]
+    bills: dict[str, Bill]
+    payments: list[Payment]
+    sat_out: dict[str, str]
+
+
+Entry = Opening | Certificate | Settlement
+ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="kind")])

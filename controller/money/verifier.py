@@ -1,0 +1,85 @@
+"""Checks certificates and payments from public data alone."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from ..errors import PaymentRefused
+from .bank import is_signed
+from .chain import walk
+from .records import Certificate, Opening, Payment
+
+
+@dataclass
+class Account:
+    """The public side of a chain. `head` is the last link revealed."""
+
+    certificate: Certificate
+    head: bytes
+    spent: int = 0
+    last_payment: Payment | None = None
+
+    @property
+    def remainder(self) -> int:
+        return self.certificate.length - self.spent
+
+
+class Verifier:
+    def __init__(self, opening: Opening) -> None:
+        self.opening = opening
+        self.serials: Counter[str] = Counter()
+        self._accounts: dict[tuple[str, int], Account] = {}
+        self._tails: set[str] = set()
+        self._unspent: dict[str, list[Account]] = {}
+
+    def unspent(self, entity: str) -> list[Account]:
+        """The entity's chains that still hold coins, oldest first."""
+        return self._unspent.get(entity, [])
+
+    def register(self, certificate: Certificate) -> None:
+        about = f"certificate {certificate.serial} of {certificate.device}"
+        if not is_signed(self.opening, certificate.signed_bytes, certificate.signature):
+            raise PaymentRefused(f"{about} does not bear the bank's signature")
+        if (certificate.site, certificate.coin) != (self.opening.site, self.opening.coin):
+            raise PaymentRefused(f"{about} is for another site or another coin")
+        if certificate.serial != self.serials[certificate.device] + 1 or certificate.tail in self._tails:
+            raise PaymentRefused(f"{about} is a repeat, or out of sequence")
+        account = Account(certificate, bytes.fromhex(certificate.tail))
+        self.serials[certificate.device] += 1
+        self._tails.add(certificate.tail)
+        self._accounts[certificate.device, certificate.serial] = account
+        self._unspent.setdefault(certificate.entity, []).append(account)
+
+    def account(self, payment: Payment) -> Account:
+        if (payment.device, payment.serial) not in self._accounts:
+            raise PaymentRefused(f"{payment.device} has no chain {payment.serial}")
+        return self._accounts[payment.device, payment.serial]
+
+    def verify(self, payment: Payment) -> None:
+        """Refuse a payment that is not good now. This changes nothing."""
+        account = self.account(payment)
+        # The amount is checked first, so that a false one cannot buy hours of hashing.
+        if not 0 < payment.coins <= account.remainder:
+            raise PaymentRefused(
+                f"{payment.device} pays {payment.coins} coins from a chain that holds {account.remainder}"
+            )
+        if walk(bytes.fromhex(payment.link), payment.coins) != account.head:
+            raise PaymentRefused(
+                f"the link from {payment.device} does not prove {payment.coins} coins: "
+                "it is forged, replayed, from another chain or for another amount"
+            )
+
+    def accept(self, payment: Payment) -> bool:
+        """Verify a payment and count it. A second delivery of the same one counts nothing, and gives False."""
+        if payment == self.account(payment).last_payment:
+            return False
+        self.verify(payment)
+        self.count(payment)
+        return True
+
+    def count(self, payment: Payment) -> None:
+        """Count a payment that has been verified."""
+        account = self.account(payment)
+        account.head, account.last_payment = bytes.fromhex(payment.link), payment
+        account.spent += payment.coins
+        if not account.remainder:
+            self._unspent[account.certificate.entity].remove(account)

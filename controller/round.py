@@ -1,0 +1,133 @@
+"""The controller and its round.
+
+bids ─▶ free spectrum ─▶ mechanism ─▶ check ─▶ collect payments ─▶ retune ─▶ verify ─▶ record
+"""
+
+import logging
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, suppress
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from typing import Self
+
+from mechanisms import Assignment, Valuation
+from radio import Radio
+
+from .admission import Entrants, admit, allocate
+from .backends import radios_for
+from .clock import Clock, SystemClock
+from .errors import FairbandError, StoreError
+from .fleet import Fleet
+from .money.records import Settlement
+from .money.treasury import Treasury
+from .report import RoundReport, radios_json
+from .site import Site
+
+log = logging.getLogger(__name__)
+
+_TICK_S = 0.05
+
+
+class Controller:
+    """Runs a site. Use it in a `with` block: the radios are muted on the way in, and on every way out."""
+
+    def __init__(
+        self,
+        site: Site,
+        state_dir: str | PathLike[str] | None = None,
+        *,
+        radios: Mapping[str, Radio] | None = None,
+        clock: Clock | None = None,
+    ) -> None:
+        site.assign()  # An impossible site is refused before any radio is touched.
+        self.site = site
+        self.state_dir = site.default_state_dir if state_dir is None else Path(state_dir)
+        self._clock = clock or SystemClock()
+        self._stopping = threading.Event()
+        self._fleet = Fleet(site, radios or radios_for(site), self._clock, self._stopping.is_set)
+        self._treasury: Treasury
+
+    def __enter__(self) -> Self:
+        with ExitStack() as undo:
+            undo.callback(self._fleet.close)
+            self._fleet.connect()
+            self._treasury = undo.enter_context(
+                Treasury(self.state_dir, site=self.site.name, coin=self.site.money.coin)
+            )
+            self._fleet.assume(self._treasury.ledger.footprints())
+            for device in self.site.devices.values():
+                if self._treasury.books.owners.get(device.name) != device.entity:
+                    self._treasury.reload(device.entity, device.name, self.site.money.preload)
+            self._resources = undo.pop_all()
+        if not self.site.may_transmit:
+            log.warning("The radios are tuned but stay muted until the site gives radios.environment.")
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        with self._resources:
+            self._fleet.close()
+            footprints = self._fleet.footprints()
+            # If this cannot be written, the next start only holds more than it needs to.
+            with suppress(StoreError), self._treasury.ledger.transaction():
+                self._treasury.ledger.set_footprints(footprints)
+        if failure is None and (unsure := [name for name, bands in footprints.items() if bands]):
+            raise FairbandError(
+                f"{', '.join(unsure)} could not be muted, and may still be on air. "
+                "Cut the power, or restore the link and run `fairband mute`."
+            )
+
+    @property
+    def reaches_a_radio(self) -> bool:
+        return bool(self._fleet.online)
+
+    def run_round(self, bids: Mapping[str, Valuation] | None = None) -> RoundReport:
+        """One round. `bids` replace the site file's, by device."""
+        self._fleet.inspect()
+        entrants = self._admit(bids or {})
+        entrants, assignment = allocate(entrants, self.site.mechanism, self._treasury.books.last_without_room)
+        settlement = self._collect(entrants, assignment)
+        self._fleet.retune({name: grant.band for name, grant in assignment.grants.items()})
+        return self._record(entrants, assignment, settlement)
+
+    def run(self, rounds: int | None = None, period_s: float | None = None) -> Iterator[RoundReport]:
+        """Yield each round once its radios are on air, and let it last one period."""
+        for _ in count() if rounds is None else range(rounds):
+            if self._stopping.is_set():
+                return
+            yield self.run_round()
+            self.watch(self.site.period_s if period_s is None else period_s)
+
+    def watch(self, period_s: float) -> None:
+        end_s = self._clock.now_s() + period_s
+        while not self._stopping.is_set() and (left_s := end_s - self._clock.now_s()) > 0:
+            self._clock.sleep(min(left_s, _TICK_S))
+
+    def stop(self) -> None:
+        """End `run` soon, and unmute nothing more. A signal handler may call this."""
+        self._stopping.set()
+
+    def _admit(self, bids: Mapping[str, Valuation]) -> Entrants:
+        absent = {
+            name: "radio offline" for name, station in self._fleet.stations.items() if not station.online
+        }
+        with self._treasury.reading() as books:
+            return admit(self.site.problem, bids, self._fleet.held(), absent, books)
+
+    def _collect(self, entrants: Entrants, assignment: Assignment) -> Settlement:
+        grants = {name: grant.band for name, grant in assignment.grants.items()}
+        with self._treasury.writing():
+            self._treasury.ledger.set_footprints(self._fleet.footprints(grants))
+            return self._treasury.collect(assignment, entrants.sat_out)
+
+    def _record(self, entrants: Entrants, assignment: Assignment, settlement: Settlement) -> RoundReport:
+        radios, ledger = self._fleet.report(), self._treasury.ledger
+        with ledger.transaction():
+            ledger.record_outcome(settlement.round, radios_json(radios))
+            ledger.set_footprints(self._fleet.footprints())
+        balances = self._treasury.balances_coins()
+        balance_coins = {entity: balances.get(entity, 0) for entity in self.site.entities}
+        return RoundReport(
+            assignment, settlement, balance_coins, radios, [*entrants.notes, *assignment.notes]
+        )

@@ -1,0 +1,26 @@
+"""A copy of a site that points at emulated radios."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..errors import BadInput
+from .document import plain, to_yaml
+from .model import Site
+
+_HEADER = "# Written by `fairband emulate`. The addresses work only while that command runs.\n"
+
+
+def write_emulated_site(site: Site, uris: Mapping[str, str], out: Path) -> None:
+    data = plain(site.document.data)
+    data["radios"] = (data.get("radios") or {}) | {"backend": "pluto", "environment": "cabled"}
+    for device in site.devices.values():
+        data["entities"][device.entity]["devices"][device.name]["uri"] = uris[device.name]
+    # Scripts wait for the file to appear, so it must appear whole.
+    draft = out.with_name(f".{out.name}.draft")
+    try:
+        if out.exists() and not _HEADER.encode().startswith(out.read_bytes()[: len(_HEADER)]):
+            raise BadInput(f"{out} exists, and `fairband emulate` did not write it. Choose another name.")
+        draft.write_text(_HEADER + to_yaml(data), encoding="utf-8")
+        draft.replace(out)
+    except OSError as error:
+        raise BadInput(f"{out} cannot be written: {error.strerror}. Choose another place.") from None

@@ -1,0 +1,45 @@
+# A Fairband site. As it stands, it runs on the mock backend and needs no radio:
+#
+#   fairband assign site.yaml          one assignment; no radio, no money
+#   fairband run site.yaml --rounds 3  whole rounds
+site: example
+period: 2 s                 # how long a round lasts
+
+band:
+  low: 470 MHz
+  high: 500 MHz
+  # exclude: [[482 MHz, 488 MHz]]
+
+mechanism:                  # these are the defaults
+  name: auto
+  min_width: 6 MHz          # every device gets at least this
+  max_width: 40 MHz
+  step: 1 MHz
+  base_charge: 0.6          # per device and round
+
+money:
+  coin: 0.01                # the worth of a coin, in units of valuation
+  preload: 100000           # coins per device
+
+radios:
+  backend: mock             # pluto drives real radios, each at its uri
+  # environment: cabled     # cabled, shielded or radiated. Without it, real radios stay muted
+
+# Without this section, every device conflicts with every other.
+# interference:
+#   edges: [[acme-1, beta-1], [acme-2, beta-1]]
+
+entities:
+  acme:
+    devices:
+      acme-1:
+        # uri: ip:192.168.2.1
+        # Worth beta * ln(1 + width / demand), and no more once the demand is met.
+        valuation: {form: log, beta: 40, demand: 16 MHz}
+      acme-2:
+        valuation: {form: sqrt, beta: 25, demand: 10 MHz}
+  beta:
+    devices:
+      beta-1:
+        # Linear between the points. Each extra MHz must be worth no more than the one before.
+        valuation: {form: table, points: [[6 MHz, 10], [9 MHz, 16], [14 MHz, 18]]}

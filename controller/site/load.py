@@ -1,0 +1,101 @@
+"""From a file to a `Site`, or to a list of everything wrong with it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import networkx as nx
+from pydantic import ValidationError
+
+from mechanisms import (
+    Band,
+    Device,
+    InvalidBid,
+    InvalidProblem,
+    Problem,
+    graph_from_edges,
+    graph_from_positions,
+)
+from radio.chips import CHIPS
+
+from ..errors import BadFile
+from ..text import read_text
+from .document import Document, parse_document
+from .model import Site, SiteDevice
+from .references import check_references
+from .schema import InterferenceSection, SiteFile
+from .wording import explain
+
+
+def load_site(path: str | PathLike[str]) -> Site:
+    """Read a site file. `BadFile` names the line, the key and the fix of each mistake in it."""
+    document = parse_document(read_text(Path(path)), str(path))
+    check_references(document)
+    try:
+        written = SiteFile.model_validate(document.data)
+    except ValidationError as error:
+        for key_path, message in explain(error, SiteFile):
+            document.flag(key_path, message)
+        raise BadFile(document.mistakes) from None
+    devices = _devices(written)
+    _check_tuning_range(document, written.band.extent, devices)
+    if document.mistakes:
+        raise BadFile(document.mistakes)
+    return Site(
+        name=written.site,
+        path=Path(path),
+        period_s=written.period_s,
+        band=written.band.extent,
+        mechanism=written.mechanism.name,
+        problem=_problem(document, written, devices),
+        money=written.money,
+        radios=written.radios,
+        devices=devices,
+        document=document,
+    )
+
+
+def _devices(written: SiteFile) -> dict[str, SiteDevice]:
+    return {
+        name: SiteDevice(name, entity, keys.uri, CHIPS[keys.chip], keys.position_m, keys.bid)
+        for entity, section in written.entities.items()
+        for name, keys in section.devices.items()
+    }
+
+
+def _check_tuning_range(document: Document, band: Band, devices: Mapping[str, SiteDevice]) -> None:
+    for chip, name in {device.chip: device.name for device in devices.values()}.items():
+        reach = Band(chip.min_lo_hz, chip.max_lo_hz)
+        if not reach.contains(band):
+            document.flag(
+                ("band",), f"{name} is an {chip.name}, which tunes over {reach}. Keep the band inside that."
+            )
+
+
+def _problem(document: Document, written: SiteFile, devices: Mapping[str, SiteDevice]) -> Problem:
+    bidders = [
+        Device(device.name, device.entity, device.bid.valuation, device.chip.max_tx_bandwidth_hz)
+        for device in devices.values()
+    ]
+    try:
+        graph = _graph(written.interference, devices)
+        return replace(written.mechanism.rules, devices=bidders, free=written.band.free, graph=graph)
+    except InvalidBid as error:
+        document.flag((*devices[str(error.device)].key_path, "valuation"), error.reason)
+    except InvalidProblem as error:
+        key = error.field.removesuffix("_hz")
+        document.flag(("interference",) if key == "graph" else ("mechanism", key), str(error))
+    raise BadFile(document.mistakes)
+
+
+def _graph(section: InterferenceSection | None, devices: Mapping[str, SiteDevice]) -> nx.Graph[str] | None:
+    if section is None:
+        return None
+    graph = graph_from_edges(devices, section.edges or ())
+    if section.range_m is not None:
+        positions_m = {name: device.position_m for name, device in devices.items() if device.position_m}
+        graph.update(graph_from_positions(positions_m, section.range_m))
+    return graph

@@ -1,0 +1,69 @@
+"""A site that has been read and checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mechanisms import Assignment, Band, Infeasible, InvalidProblem, Problem, assign
+from radio import Chip
+
+from ..errors import BadFile
+from .bid import Bid
+from .document import Document, KeyPath
+from .schema import MoneySection, RadiosSection
+
+DEFAULT_TX_GAIN_DB = -30.0
+
+
+@dataclass(frozen=True)
+class SiteDevice:
+    name: str
+    entity: str
+    uri: str | None
+    chip: Chip
+    position_m: tuple[float, float] | None
+    bid: Bid
+    tx_gain_db: float = DEFAULT_TX_GAIN_DB
+
+    @property
+    def key_path(self) -> KeyPath:
+        return ("entities", self.entity, "devices", self.name)
+
+
+@dataclass(frozen=True)
+class Site:
+    """`problem` holds the file's own bids, its free spectrum, its graph and its rules."""
+
+    name: str
+    path: Path
+    period_s: float
+    band: Band
+    mechanism: str
+    problem: Problem
+    money: MoneySection
+    radios: RadiosSection
+    devices: Mapping[str, SiteDevice]
+    document: Document = field(repr=False, compare=False)
+
+    @property
+    def entities(self) -> tuple[str, ...]:
+        return self.problem.entities
+
+    @property
+    def may_transmit(self) -> bool:
+        """Real radios stay muted until the site says where their signal goes."""
+        return self.radios.backend == "mock" or self.radios.environment is not None
+
+    @property
+    def default_state_dir(self) -> Path:
+        return self.path.with_suffix(".state")
+
+    def error(self, path: KeyPath, message: str) -> BadFile:
+        return BadFile([self.document.mistake(path, message)])
+
+    def assign(self, mechanism: str | None = None) -> Assignment:
+        """One checked assignment from the file's own bids. An impossible site is bad input."""
+        try:
+            return assign(self.problem, mechanism or self.mechanism)
+        except (Infeasible, InvalidProblem) as error:
+            raise self.error(("band",), str(error)) from None

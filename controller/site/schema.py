@@ -1,0 +1,137 @@
+"""The keys of a site file. Each section checks what can be checked from that section alone."""
+
+from decimal import Decimal
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from mechanisms import MHZ, Band, InvalidProblem, Problem
+from mechanisms.band import subtract
+from radio import SettingRefused
+from radio.chips import MIN_SAMPLE_RATE_HZ
+from radio.uri import canonical_uri
+
+from ..money.chain import MAX_CHAIN_COINS
+from .bid import Bid
+from .fields import Hertz, Metres, Name, Seconds, Section, WrongKey
+
+
+def _ascending(edges_hz: tuple[int, int]) -> tuple[int, int]:
+    if edges_hz[0] >= edges_hz[1]:
+        raise ValueError("this range is empty. Put the lower edge first.")
+    return edges_hz
+
+
+def _full_uri(uri: str) -> str:
+    try:
+        canonical_uri(uri)
+    except SettingRefused as error:
+        raise ValueError(str(error)) from None
+    return uri
+
+
+class BandSection(Section):
+    """The spectrum that the site may use."""
+
+    low_hz: Hertz = Field(alias="low")
+    high_hz: Hertz = Field(alias="high")
+    exclude: list[Annotated[tuple[Hertz, Hertz], AfterValidator(_ascending)]] = Field(
+        [], description="Ranges inside the band that nobody may use."
+    )
+
+    @model_validator(mode="after")
+    def _is_not_empty(self) -> Self:
+        if self.low_hz >= self.high_hz:
+            raise WrongKey("high", "the band is empty. Make high greater than low.")
+        return self
+
+    @property
+    def extent(self) -> Band:
+        return Band(self.low_hz, self.high_hz)
+
+    @property
+    def free(self) -> tuple[Band, ...]:
+        return subtract([self.extent], (Band(*edges) for edges in self.exclude))
+
+
+class MechanismSection(Section):
+    """The rules of the auction."""
+
+    name: Literal["auto", "sas", "sam"] = "auto"
+    min_width_hz: Hertz = Field(6 * MHZ, alias="min_width")
+    max_width_hz: Hertz = Field(40 * MHZ, alias="max_width")
+    step_hz: Hertz = Field(MHZ, alias="step")
+    base_charge: float = Field(0.6, description="The price of the minimum width, per device and round.")
+    slots: int | None = Field(None, description="SAM's number of slots. By default, the fewest that work.")
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        try:
+            _ = self.rules
+        except InvalidProblem as error:
+            raise WrongKey(error.field.removesuffix("_hz"), str(error)) from None
+        if self.min_width_hz < MIN_SAMPLE_RATE_HZ:
+            raise WrongKey("min_width", "a Pluto samples no slower than 521 kHz. Use that width or more.")
+        return self
+
+    @property
+    def rules(self) -> Problem:
+        """A problem with these rules, and as yet no devices or spectrum."""
+        return Problem([], [], **{key: value for key, value in self if key != "name"})
+
+
+class MoneySection(Section):
+    coin: Decimal = Field(Decimal("0.01"), ge=Decimal("1e-9"), le=10**9, description="The worth of a coin.")
+    preload: int = Field(100_000, ge=1, le=MAX_CHAIN_COINS, description="Coins that each device starts with.")
+
+
+class RadiosSection(Section):
+    backend: Literal["mock", "pluto"] = "mock"
+    environment: Literal["cabled", "shielded", "radiated"] | None = Field(
+        None, description="Without it, real radios are tuned but stay muted."
+    )
+    timeout_s: Seconds = Field(
+        5.0, alias="timeout", ge=0.05, le=600, description="How long a reply may take."
+    )
+    hold_s: Seconds = Field(
+        120.0, alias="hold", ge=0, description="How long a lost radio's band stays closed."
+    )
+
+
+class InterferenceSection(Section):
+    """Which devices conflict: listed edges, devices within a range of each other, or both."""
+
+    edges: list[tuple[Name, Name]] | None = None
+    range_m: Annotated[Metres, Field(ge=0)] | None = Field(None, alias="range")
+
+    @model_validator(mode="after")
+    def _says_something(self) -> Self:
+        if self.edges is None and self.range_m is None:
+            raise ValueError(
+                "this section is empty. Give edges or range, or remove it so that all devices conflict."
+            )
+        return self
+
+
+class DeviceSection(Section):
+    uri: Annotated[str, AfterValidator(_full_uri)] | None = Field(None, examples=["ip:192.168.2.1"])
+    chip: Literal["ad9363", "ad9364"] = Field("ad9363", description="20 MHz at most, or 40 MHz as an ad9364.")
+    position_m: tuple[Metres, Metres] | None = Field(None, alias="position")
+    bid: Bid = Field(alias="valuation")
+
+
+class EntitySection(Section):
+    devices: dict[Name, DeviceSection] = Field(min_length=1)
+
+
+class SiteFile(Section):
+    """A Fairband site."""
+
+    site: Name
+    period_s: Seconds = Field(2.0, alias="period", ge=0, description="How long a round lasts.")
+    band: BandSection
+    mechanism: MechanismSection = MechanismSection.model_validate({})
+    money: MoneySection = MoneySection.model_validate({})
+    radios: RadiosSection = RadiosSection.model_validate({})
+    interference: InterferenceSection | None = None
+    entities: dict[Name, EntitySection] = Field(min_length=1)

@@ -1,0 +1,150 @@
+"""One device's radio, with what the controller knows of it."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+from mechanisms import Band
+from radio import LibiioUnavailable, Radio, RadioError, RadioInfo, RadioState, Tuning, ofdm_waveform
+
+from .clock import Clock
+from .site.model import SiteDevice
+
+log = logging.getLogger(__name__)
+
+_FIRST_RETRY_S = 0.5
+_LONGEST_RETRY_S = 30.0
+
+
+@dataclass(frozen=True)
+class RadioReport:
+    """As read back from the radio. Of one that cannot be reached, nothing is known."""
+
+    center_hz: int | None
+    sample_rate_hz: int | None
+    transmitting: bool | None
+    status: str
+    problem: str | None
+
+
+class Station:
+    """Its methods do not raise `RadioError`. A radio that fails is muted if it can be, and goes offline."""
+
+    def __init__(self, device: SiteDevice, radio: Radio, clock: Clock) -> None:
+        self.device = device
+        self.name = device.name
+        self.radio = radio
+        self._clock = clock
+        self._lock = threading.RLock()
+        self.info: RadioInfo | None = None
+        self.state: RadioState | None = None
+        self.problem: str | None = "not connected yet"
+        # The band that it has paid for, and every band on which it may be radiating.
+        self.grant: Band | None = None
+        self.radiating: frozenset[Band] = frozenset()
+        self.sending = False
+        self.lost_at_s = self.retry_at_s = clock.now_s()
+        self._retry_s = _FIRST_RETRY_S
+
+    @property
+    def online(self) -> bool:
+        return self.problem is None
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether it reads back its grant, if it has one."""
+        return self.state is not None and (self.grant is None or self.state.is_tuned_to(_tuning(self.grant)))
+
+    @property
+    def is_on_air(self) -> bool:
+        """Whether it reads back as the controller left it when it went on air."""
+        state = self.state
+        return (
+            self.sending
+            and state is not None
+            and state.lo_powered
+            and state.gain_db == self.device.tx_gain_db
+        )
+
+    @property
+    def is_muted(self) -> bool:
+        return not self.sending and self.state is not None and self.state.muted
+
+    def connect(self, objection: Callable[["Station", RadioInfo], str | None]) -> None:
+        """Mute the radio, and bring it online unless there is an objection to the one that answered."""
+        with self._guarded():
+            info = self.radio.connect()
+            if reason := objection(self, info):
+                self._go_offline(reason)
+                return
+            self.state, self.radiating = self.radio.read_state(), frozenset()
+            if self.info is not None:
+                log.warning("%s is back, and muted.", self.name)
+            self.info, self.problem = info, None
+
+    def read(self) -> None:
+        with self._guarded():
+            self.state = self.radio.read_state()
+
+    def mute(self) -> None:
+        with self._guarded():
+            if self.online:
+                self.radio.mute()
+                self.sending = False
+                self.state = self.state and self.state.as_muted()
+
+    def tune(self) -> None:
+        with self._guarded():
+            if self.online and self.grant is not None:
+                self.state = self.radio.tune(_tuning(self.grant))
+
+    def transmit(self, allowed: Callable[[], bool]) -> None:
+        """`allowed` is asked under the lock, so a mute from another thread is never overtaken."""
+        with self._guarded():
+            if self.online and allowed():
+                self.sending = True
+                self.state = self.radio.transmit(ofdm_waveform(self.name), self.device.tx_gain_db)
+                self._retry_s = _FIRST_RETRY_S
+
+    def close(self) -> None:
+        with self._guarded():
+            self.radio.close()
+            if self.online:
+                self.sending, self.radiating, self.problem = False, frozenset(), "closed"
+
+    def report(self) -> RadioReport:
+        state = self.state
+        if state is None:
+            return RadioReport(None, None, None, "lost", self.problem)
+        status = "faulty" if not self.online else "on air" if state.transmitting else "muted"
+        return RadioReport(state.center_hz, state.sample_rate_hz, state.transmitting, status, self.problem)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        with self._lock:
+            try:
+                yield
+            except LibiioUnavailable:
+                raise
+            except RadioError as error:
+                self.state = None
+                with suppress(RadioError):
+                    self.radio.mute()
+                    self.state, self.radiating = self.radio.read_state(), frozenset()
+                self._go_offline(str(error))
+
+    def _go_offline(self, problem: str) -> None:
+        now_s = self._clock.now_s()
+        if self.online:
+            self.lost_at_s = now_s
+        if problem != self.problem:
+            log.warning("%s: %s", self.name, problem)
+        self.problem, self.sending = problem, False
+        self.retry_at_s = now_s + self._retry_s
+        self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+
+
+def _tuning(band: Band) -> Tuning:
+    return Tuning(band.center_hz, band.width_hz)

@@ -1,0 +1,1 @@
+"""The state directory: a public ledger, and secrets kept apart from it."""

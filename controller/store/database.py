@@ -1,0 +1,119 @@
+"""SQLite files with a format version, whose failures say what to do."""
+
+import os
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+from ..errors import BadInput, StoreError
+
+_BUSY_TIMEOUT_S = 10
+
+
+class Database:
+    """`MIGRATIONS[n]` takes a file from format n to n + 1. A released step never changes: add one."""
+
+    MIGRATIONS: ClassVar[Sequence[Sequence[str]]]
+    SECRET: ClassVar[bool] = False
+
+    def __init__(self, path: Path, *, create: bool) -> None:
+        self.path = path
+        self._lock = threading.RLock()
+        with self._explaining():
+            if create and not path.exists():
+                path.parent.mkdir(mode=0o700 if self.SECRET else 0o777, parents=True, exist_ok=True)
+                # SQLite would create it readable by all. Its journal takes the same mode.
+                os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600 if self.SECRET else 0o644))
+            if not path.is_file():
+                raise self._missing()
+            self._connection = sqlite3.connect(
+                path, _BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False
+            )
+        try:
+            self._connection.text_factory = lambda data: data.decode(errors="replace")
+            # A rollback journal keeps the whole ledger in one file that can be copied and handed out.
+            self.query("PRAGMA synchronous = EXTRA")
+            self._migrate()
+        except BaseException:
+            self.close()
+            raise
+
+    def _missing(self) -> Exception:
+        return BadInput(f"{self.path} does not exist. Give --state the directory of a site that has run.")
+
+    def _migrate(self) -> None:
+        def version() -> int:
+            return int(self.query("PRAGMA user_version")[0][0])
+
+        if not 0 <= version() <= len(self.MIGRATIONS):
+            raise StoreError(
+                f"{self.path} is in format {version()}, and this release reads up to "
+                f"{len(self.MIGRATIONS)}. Upgrade Fairband."
+            )
+        if version() < len(self.MIGRATIONS):
+            with self.transaction():
+                for step in self.MIGRATIONS[version() :]:
+                    for statement in step:
+                        self.query(statement)
+                self.query(f"PRAGMA user_version = {len(self.MIGRATIONS)}")
+
+    def check_integrity(self) -> None:
+        if (verdict := self.query("PRAGMA quick_check(1)")[0][0]) != "ok":
+            raise self.damaged(" ".join(verdict.split()))
+
+    def damaged(self, cause: object) -> StoreError:
+        return StoreError(
+            f"{self.path} is damaged ({cause}). Restore it from a backup; it has been left as it is."
+        )
+
+    def query(self, statement: str, *values: object) -> list[Any]:
+        with self._lock, self._explaining():
+            return self._connection.execute(statement, values).fetchall()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        with self._lock:
+            self.query("BEGIN IMMEDIATE")
+            try:
+                yield
+                self.query("COMMIT")
+            finally:
+                with self._explaining():
+                    self._connection.rollback()
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise StoreError(
+                f"{self.path} cannot be opened: {error.strerror}. Check the disk's space and permissions."
+            ) from error
+        except sqlite3.Error as error:
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            if code in (
+                sqlite3.SQLITE_FULL,
+                sqlite3.SQLITE_IOERR,
+                sqlite3.SQLITE_CANTOPEN,
+                sqlite3.SQLITE_READONLY,
+            ):
+                raise StoreError(
+                    f"{self.path} cannot be written ({error}). Check that the disk is not full and that the "
+                    "file is still there and writable, then start again. Every finished round is kept."
+                ) from error
+            if code == sqlite3.SQLITE_BUSY:
+                raise StoreError(f"another program keeps {self.path} locked. Close that program.") from error
+            raise self.damaged(error) from error
+
+    def close(self) -> None:
+        with self._lock:
+            self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

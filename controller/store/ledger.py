@@ -1,0 +1,58 @@
+"""The public file: sealed entries, what the radios did in each round, and where they may be on air."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mechanisms import Band, InvalidProblem
+
+from ..money.journal import Sealed
+from .database import Database
+
+_PAGE = 500
+
+Footprints = Mapping[str, Sequence[Band]]
+
+
+class Ledger(Database):
+    MIGRATIONS = (
+        (
+            "CREATE TABLE entries (number INTEGER PRIMARY KEY, body TEXT NOT NULL, seal TEXT NOT NULL)",
+            "CREATE TABLE outcomes (round INTEGER PRIMARY KEY, radios TEXT NOT NULL)",
+            "CREATE TABLE footprints (device TEXT NOT NULL, low_hz INTEGER NOT NULL, high_hz INTEGER NOT NULL)",
+        ),
+    )
+
+    def __init__(self, state_dir: Path, *, create: bool = False) -> None:
+        super().__init__(state_dir / "ledger.sqlite", create=create)
+
+    def entries(self, after: int = 0) -> Iterator[Sealed]:
+        """Read a page at a time, so that a long read never keeps the controller from writing."""
+        select = "SELECT number, body, seal FROM entries WHERE number > ? ORDER BY number LIMIT ?"
+        while rows := self.query(select, after, _PAGE):
+            yield from (Sealed(number, str(body), str(seal)) for number, body, seal in rows)
+            after = rows[-1][0]
+
+    def append(self, entry: Sealed) -> None:
+        self.query("INSERT INTO entries VALUES (?, ?, ?)", entry.number, entry.body, entry.seal)
+
+    def record_outcome(self, round_number: int, radios: Mapping[str, Any]) -> None:
+        self.query("INSERT OR REPLACE INTO outcomes VALUES (?, ?)", round_number, json.dumps(radios))
+
+    def footprints(self) -> Footprints:
+        """The bands on which each radio may be transmitting. After a crash, these are held."""
+        bands: dict[str, list[Band]] = {}
+        try:
+            for device, low_hz, high_hz in self.query("SELECT * FROM footprints"):
+                bands.setdefault(device, []).append(Band(low_hz, high_hz))
+        except (InvalidProblem, TypeError) as error:
+            raise self.damaged(error) from None
+        return bands
+
+    def set_footprints(self, footprints: Footprints) -> None:
+        """Call this inside a transaction."""
+        self.query("DELETE FROM footprints")
+        for device, bands in footprints.items():
+            for band in bands:
+                self.query("INSERT INTO footprints VALUES (?, ?, ?)", device, band.low_hz, band.high_hz)
