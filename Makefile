@@ -1,0 +1,30 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: demo test lint constraints
+
+demo: $(READY)
+	state=$$(mktemp -d) && trap 'rm -rf "$$state"' EXIT && \
+	$(BIN)/fairband run configs/office.yaml --rounds 3 --state "$$state" && $(BIN)/fairband audit --state "$$state"
+
+test: $(READY)
+	@sh .ci/system-packages
+	$(BIN)/pytest -q -n 3
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Fairband needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	touch $@
+
+# Pin the newest versions that work together. Run it with the oldest supported Python.
+constraints:
+	env=$$(mktemp -d) && trap 'rm -rf "$$env"' EXIT && $(PYTHON) -m venv "$$env" && \
+	"$$env/bin/pip" install --quiet -e '.[dev]' && "$$env/bin/pip" freeze --exclude-editable > constraints.txt
