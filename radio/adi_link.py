@@ -4,6 +4,8 @@ import errno
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from .errors import LibiioUnavailable
 from .interface import Samples
 from .link import Setting
@@ -56,6 +58,8 @@ class AdiLink:
             return (
                 self._sdr.ctx.find_device("ad9361-phy").find_channel("altvoltage1", True).attrs["powerdown"]
             )
+        if setting == "xo_correction":
+            return self._sdr.ctx.find_device("ad9361-phy").attrs["xo_correction"]
         return None
 
     def get(self, setting: Setting) -> float:
@@ -86,6 +90,17 @@ class AdiLink:
 
     def stop_cyclic(self) -> None:
         self._sdr.tx_destroy_buffer()
+
+    def use_manual_rx_gain(self) -> None:
+        self._sdr.gain_control_mode_chan0 = "manual"
+
+    def capture(self, count: int) -> Samples:
+        # An open buffer ignores a new size, and holds up to four blocks from before the last retune.
+        self._sdr.rx_buffer_size = count
+        try:
+            return np.asarray(self._sdr.rx(), dtype=np.complex128)
+        finally:
+            self._sdr.rx_destroy_buffer()
 
     def close(self) -> None:
         # pyadi-iio's own close() would leave a cyclic transmission running.

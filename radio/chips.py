@@ -21,6 +21,8 @@ ADC_FULL_SCALE = 2**11
 TX_PEAK = 2**14  # half of full scale, which leaves the interpolation filters room
 
 NOMINAL_XO_HZ = 40_000_000
+XO_TOLERANCE_PPM = 25
+XO_RANGE_HZ = 8000  # how far xo_correction may lie from nominal
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from . import chips
 from .adi_link import AdiLink
 from .errors import RadioBusy, RadioError, RadioUnreachable, SettingRefused
-from .interface import RadioInfo, RadioState, Samples, Tuning
+from .interface import Capture, RadioInfo, RadioState, Samples, Tuning
 from .link import Link, Setting
 from .uri import canonical_uri
 
@@ -84,15 +84,16 @@ class Driver:
                 "Check that no other program is setting it."
             )
 
-    def transmit(self, samples: Samples, gain_db: float) -> RadioState:
-        _require_valid_gain(gain_db)
-        counts = _dac_counts(samples)
+    def transmit(self, samples: Samples | None, gain_db: float) -> RadioState:
+        require_valid_gain(gain_db)
+        counts = None if samples is None else _dac_counts(samples)
         with self._talking("transmit") as link, self._muting_on_failure():
             self._silent = False
-            # Another program may have left the samples looped back, or slowed to an eighth.
-            self._switch_off(link, "loopback", "tx_int8_filter_en")
             link.stop_cyclic()
-            link.start_cyclic(counts)
+            if counts is not None:
+                # Another program may have left the samples looped back, or slowed to an eighth.
+                self._switch_off(link, "loopback", "tx_int8_filter_en")
+                link.start_cyclic(counts)
             # Tuning does not undo a power-down. The gain goes last.
             link.set("tx_powerdown", 0)
             link.set("tx_hardwaregain_chan0", gain_db)
@@ -102,6 +103,24 @@ class Driver:
                     f"{self._address} did not come on air at {gain_db} dB. Check that no other program is setting it."
                 )
             return state
+
+    def receive(self, center_hz: int, count: int, gain_db: int) -> Capture:
+        with self._talking("receive") as link:
+            self._switch_off(link, "loopback", "rx_dec8_filter_en")
+            self._known.pop("rx_lo", None)
+            link.set("rx_lo", center_hz)
+            # In any other mode, the gain would be ignored.
+            link.use_manual_rx_gain()
+            link.set("rx_hardwaregain_chan0", gain_db)
+            rate_hz, center_hz = int(link.get("sample_rate")), int(link.get("rx_lo"))
+            counts = link.capture(count + count % 2)[:count]
+            return Capture(center_hz, rate_hz, gain_db, counts / chips.ADC_FULL_SCALE)
+
+    def correct_oscillator(self, frequency_hz: int) -> None:
+        with self._talking("correct its oscillator") as link:
+            if link.get("xo_correction") != frequency_hz:
+                link.set("xo_correction", frequency_hz)
+                self._known.clear()
 
     def read_state(self) -> RadioState:
         with self._talking("read back") as link:
@@ -198,7 +217,7 @@ class PlutoRadio(Driver):
         super().__init__(uri, lambda: AdiLink(uri, timeout_s))
 
 
-def _require_valid_gain(gain_db: float) -> None:
+def require_valid_gain(gain_db: float) -> None:
     if not chips.MUTE_GAIN_DB <= gain_db <= 0 or gain_db % chips.TX_GAIN_STEP_DB:
         raise SettingRefused(f"a gain of {gain_db} dB is not possible. Use -89.75 to 0 dB, in steps of 0.25.")
 

@@ -19,3 +19,7 @@ class SettingRefused(RadioError):
 
 class RadioBusy(RadioError):
     """Another program holds the radio's sample buffer."""
+
+
+class BadRecording(RadioError):
+    """A SigMF recording cannot be read, or is not of a kind that can be used."""

@@ -45,6 +45,12 @@ class RadioState:
     def muted(self) -> bool:
         return not self.lo_powered and self.gain_db <= MUTE_GAIN_DB
 
+    def __str__(self) -> str:
+        return (
+            f"at {self.center_hz / 1e6:g} MHz, {self.sample_rate_hz / 1e6:g} MS/s, {self.bandwidth_hz / 1e6:g} MHz "
+            f"wide, {self.gain_db:g} dB, LO {'on' if self.lo_powered else 'off'}"
+        )
+
     def as_muted(self) -> "RadioState":
         return replace(self, gain_db=MUTE_GAIN_DB, lo_powered=False)
 
@@ -54,6 +60,20 @@ class RadioState:
             and abs(self.sample_rate_hz - tuning.width_hz) <= RATE_TOLERANCE_HZ
             and abs(self.bandwidth_hz - tuning.width_hz) <= RATE_TOLERANCE_HZ
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """Received samples, with the ADC's full scale at ±1."""
+
+    center_hz: int
+    rate_hz: int
+    gain_db: float
+    samples: Samples
+
+    @property
+    def peak(self) -> float:
+        return float(abs(self.samples.view(np.float64)).max())
 
 
 class Radio(Protocol):
@@ -68,8 +88,17 @@ class Radio(Protocol):
     def tune(self, tuning: Tuning) -> RadioState:
         """Move the radio, muted, and return what it reads back."""
 
-    def transmit(self, samples: Samples, gain_db: float) -> RadioState:
-        """Repeat `samples`, whose I and Q lie within ±1, on the tuned band."""
+    def transmit(self, samples: Samples | None, gain_db: float) -> RadioState:
+        """Repeat `samples`, whose I and Q lie within ±1, on the tuned band.
+
+        With None, unmute the radio for samples that another program streams.
+        """
+
+    def receive(self, center_hz: int, count: int, gain_db: int) -> Capture:
+        """Take fresh samples at the tuned rate. This leaves the transmitter alone."""
+
+    def correct_oscillator(self, frequency_hz: int) -> None:
+        """Tell the radio the true frequency of its 40 MHz crystal."""
 
     def read_state(self) -> RadioState:
         """Read the registers. This writes nothing."""

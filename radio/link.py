@@ -16,6 +16,9 @@ Setting = Literal[
     "tx_powerdown",
     "tx_int8_filter_en",
     "loopback",
+    "rx_hardwaregain_chan0",
+    "rx_dec8_filter_en",
+    "xo_correction",
 ]
 
 
@@ -36,6 +39,11 @@ class Link(Protocol):
         """Repeat these samples, given in DAC counts."""
 
     def stop_cyclic(self) -> None: ...
+
+    def use_manual_rx_gain(self) -> None: ...
+
+    def capture(self, count: int) -> Samples:
+        """Samples in ADC counts, none of them older than this call."""
 
     def close(self) -> None:
         """Destroy the buffers and drop the connection. This never raises."""

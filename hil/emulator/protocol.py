@@ -12,6 +12,7 @@ import numpy as np
 
 from radio import PlutoModel
 from radio.model.attributes import DEVICES, IioDevice
+from radio.model.connection import Connection
 from radio.model.transceiver import refusal, require
 
 from .context import context_xml
@@ -52,7 +53,8 @@ class Conversation:
     def __init__(
         self, model: PlutoModel, incoming: BufferedIOBase, send: Callable[[bytes], None], latency_s: float
     ) -> None:
-        self._pluto = model
+        self._context = model.context
+        self._pluto = Connection(model, time.sleep)
         self._incoming = incoming
         self._send = send
         self._latency_s = latency_s
@@ -67,10 +69,8 @@ class Conversation:
                     reply = self._reply(words)
                     time.sleep(self._latency_s)
                     self._send(reply)
-        except ConnectionError:
-            pass
         finally:
-            self._pluto.close_buffers(self)
+            self._pluto.close_buffer()
 
     def _reply(self, words: list[str]) -> bytes:
         try:
@@ -87,7 +87,7 @@ class Conversation:
             case ["VERSION"]:
                 return b"0.26.emulate\n"
             case ["PRINT"]:
-                xml = context_xml(self._pluto.context).encode()
+                xml = context_xml(self._context).encode()
                 return _number(len(xml)) + xml + b"\n"
             case ["TIMEOUT", _] | ["SET", _, "BUFFERS_COUNT", _]:
                 return _number(0)
@@ -102,11 +102,11 @@ class Conversation:
                 return _number(int(length))
             case ["OPEN", device, samples, mask, *mode]:
                 require(0 < int(mask, 16) <= 0b11 and mode in ([], ["CYCLIC"]))
-                self._pluto.open_buffer(self, _device(device).name, int(samples), cyclic=bool(mode))
+                self._pluto.open_buffer(_device(device).name, int(samples), cyclic=bool(mode))
                 self._mask, self._unread = int(mask, 16), b""
                 return _number(0)
             case ["CLOSE", _]:
-                self._pluto.close_buffers(self)
+                self._pluto.close_buffer()
                 return _number(0)
             case ["READBUF", _, length]:
                 return self._read_samples(int(length))
@@ -129,7 +129,7 @@ class Conversation:
     def _read_samples(self, length: int) -> bytes:
         require(0 < length <= _MAX_PAYLOAD)
         while len(self._unread) < length:
-            block = self._pluto.pull(self)
+            block = self._pluto.pull()
             self._unread += (
                 np.column_stack([block.real, block.imag])[:, self._columns].astype("<i2").tobytes()
             )
@@ -142,5 +142,5 @@ class Conversation:
         sent = np.frombuffer(self._payload(length), "<i2").reshape(-1, len(self._columns))
         pairs = np.zeros((len(sent), 2))
         pairs[:, self._columns] = sent
-        time.sleep(self._pluto.push(self, pairs.view(np.complex128).ravel()))
+        self._pluto.push(pairs.view(np.complex128).ravel())
         return _number(length)

@@ -5,6 +5,9 @@ import threading
 from contextlib import suppress
 from typing import Self
 
+# The model would import this in its first capture, and a client could time out waiting.
+import scipy.signal  # noqa: F401
+
 from radio import PlutoModel
 
 from .protocol import Conversation
@@ -35,7 +38,7 @@ class EmulatedPluto:
                 threading.Thread(target=self._serve, args=(client,), daemon=True).start()
 
     def _serve(self, client: socket.socket) -> None:
-        with client, client.makefile("rb") as incoming:
+        with client, client.makefile("rb") as incoming, suppress(ConnectionError):
             # Without this, each reply waits some 40 ms for a delayed acknowledgement.
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             Conversation(self.model, incoming, client.sendall, self._latency_s).run()

@@ -2,35 +2,120 @@
 
 import errno
 import hashlib
-import threading
-import time
+import math
+from collections import deque
 
 import numpy as np
 
 from .. import chips
 from ..interface import Samples
 from . import attributes as files
-from .cores import Adc, Core, Dac
+from . import frontend
+from .air import Air, Emission
+from .cores import QUEUED_BLOCKS, Adc, Core, Dac
+from .faults import Fault, FaultPlan
 from .transceiver import Register, Transceiver, refusal, require
+
+# How long iiod takes to notice that a client's link has gone silent.
+KEEPALIVE_S = 70.0
 
 
 class PlutoModel:
-    """It starts as a real one does: with the TX LO on, at 2.45 GHz and -10 dB."""
+    """It starts as a real one does: with the TX LO on, at 2.45 GHz and -10 dB.
+
+    `ppm` is its crystal's error, drawn from ±25 if not given. `error_hz` moves its signal without showing
+    in any register. `writes` counts the writes that it has been sent.
+    """
 
     def __init__(
-        self, name: str = "pluto", *, chip: chips.Chip = chips.AD9363, serial: str | None = None
+        self,
+        name: str = "pluto",
+        *,
+        chip: chips.Chip = chips.AD9363,
+        serial: str | None = None,
+        air: Air | None = None,
+        position_m: tuple[float, float] | None = None,
+        ppm: float | None = None,
     ) -> None:
         self.name = name
         self.chip = chip
         self.serial = serial or hashlib.sha256(name.encode()).hexdigest()[:34]
+        self.position_m = position_m
+        self.air = air or Air()
+        self.error_hz = 0.0
         self.writes = 0
-        self._lock = threading.RLock()
-        self._power_on()
+        self.faults = FaultPlan()
+        # Connections from an earlier epoch are dead.
+        self.epoch = 0
+        self._lock = self.air.lock
+        self._link_back_s = -math.inf
+        self._keepalive_ends_s = math.inf
+        self._orphans: list[object] = []
+        self._calibrating = False
+        self._queue: deque[frontend.Scene] = deque()
+        self._received = 0
+        with self._lock:
+            self._power_on()
+            self._rng = self.air.join(self)
+        self.ppm = self._rng.uniform(-1, 1) * chips.XO_TOLERANCE_PPM if ppm is None else ppm
+
+    def inject(self, fault: Fault) -> None:
+        with self._lock:
+            self.faults.add(fault)
+
+    def reboot(self) -> None:
+        with self._lock:
+            self.epoch += 1
+            self._power_on()
+            self.air.changed()
+
+    def cut_link(self, seconds: float = math.inf) -> None:
+        """Let nobody reach the radio for this long, or with 0, restore the link. It stays on air meanwhile."""
+        with self._lock:
+            if self.reachable:
+                self._keepalive_ends_s = self.air.now_s() + KEEPALIVE_S
+            self._link_back_s = self.air.now_s() + seconds
+
+    @property
+    def reachable(self) -> bool:
+        self._catch_up()
+        return self.air.now_s() >= self._link_back_s
+
+    def _catch_up(self) -> None:
+        """Drop the buffers whose clients iiod has found to be gone by now."""
+        now_s = self.air.now_s()
+        if self._keepalive_ends_s <= min(now_s, self._link_back_s):
+            self._keepalive_ends_s = math.inf
+            self.epoch += 1
+            self._release([self.dac.owner, self.adc.owner])
+        if now_s >= self._link_back_s and self._orphans:
+            self._release(self._orphans)
+            self._orphans = []
+
+    def _release(self, owners: list[object]) -> None:
+        for core in (self.dac, self.adc):
+            if core.owner is not None and core.owner in owners:
+                core.close()
+
+    @property
+    def _speed(self) -> float:
+        return chips.NOMINAL_XO_HZ * (1 + self.ppm * 1e-6) / self.transceiver.xo_correction_hz
+
+    def emission(self) -> Emission | None:
+        self._catch_up()
+        if not (self.transceiver.tx_powered or self._calibrating):
+            return None
+        return frontend.emission(self.transceiver, self.dac, self._speed, self.error_hz)
+
+    def _calibrate(self) -> None:
+        self._calibrating = True
+        self.air.changed()
+        self._calibrating = False
 
     def _power_on(self) -> None:
-        self.transceiver = Transceiver(self.chip, lambda: None)
-        self.dac = Dac(self.transceiver, time.monotonic)
-        self.adc = Adc(self.transceiver, time.monotonic)
+        self.transceiver = Transceiver(self.chip, self._calibrate)
+        self.dac = Dac(self.transceiver, self.air.now_s)
+        self.adc = Adc(self.transceiver, self.air.now_s)
         self._values = {device.name: device.initial_values() for device in files.DEVICES}
         self._registers = {
             files.PHY: self.transceiver.registers()
@@ -68,6 +153,7 @@ class PlutoModel:
                     register.write(text.strip())
                 except (ValueError, OverflowError):
                     raise refusal() from None
+                self.air.changed()
 
     @staticmethod
     def _store(values: dict[str, str], filename: str, text: str) -> None:
@@ -84,26 +170,47 @@ class PlutoModel:
     def open_buffer(self, owner: object, device: str, samples: int, cyclic: bool) -> None:
         with self._lock:
             self._core(device).open(owner, samples, cyclic)
+            if device == files.ADC:
+                self._queue = deque([self._scene()] * QUEUED_BLOCKS)
 
     def close_buffers(self, owner: object) -> None:
-        """What iiod does when a client closes its buffer, or dies."""
+        """What iiod does when a client closes its buffer or dies, as soon as word of that reaches it."""
         with self._lock:
-            for core in (self.dac, self.adc):
-                if core.owner is owner:
-                    core.close()
+            if self.reachable:
+                self._release([owner])
+                self.air.changed()
+            elif owner in (self.dac.owner, self.adc.owner):
+                self._orphans.append(owner)
 
     def push(self, owner: object, counts: Samples) -> float:
         """Hand the DAC a block, and return how long that takes. It keeps the top 12 bits of each count."""
+        counts = 16 * (np.floor(counts.real / 16) + 1j * np.floor(counts.imag / 16))
         with self._lock:
             if self.dac.owner is not owner:
                 raise refusal(errno.EBADF)
             self.writes += 1
-            return self.dac.push(16 * (np.floor(counts.real / 16) + 1j * np.floor(counts.imag / 16)))
+            wait_s = self.dac.push(counts)
+            self.air.changed()
+            return wait_s
+
+    def _scene(self) -> frontend.Scene:
+        return frontend.Scene.of(
+            self.transceiver, self.adc.rate_hz, self._speed, tuple(self.air.arriving_at(self.name))
+        )
 
     def pull(self, owner: object) -> Samples:
-        """The ADC's next block, in counts."""
+        """The oldest queued block, in counts. The place that it frees is filled from the air as it is now."""
         with self._lock:
             if self.adc.owner is not owner:
                 raise refusal(errno.EBADF)
             self.adc.note_read()
-            return np.zeros(self.adc.block_samples, dtype=np.complex128)
+            first, count = self._received, self.adc.block_samples
+            self._received += count
+            if self.transceiver.loopback == 1:
+                return frontend.looped_back(self.dac, first, count)
+            self._queue.append(self._scene())
+            scene = self._queue.popleft()
+        counts, gain_db = scene.sample(first, count, self._rng)
+        if scene.gain_db is None and self.transceiver.rx_gain_mode != "manual":
+            self.transceiver.rx_gain_db = gain_db
+        return counts

@@ -10,7 +10,6 @@ from .. import chips
 from . import attributes as files
 
 _MIN_RATE_WITHOUT_FIR_HZ = 25_000_000 // 12
-_XO_RANGE_HZ = 8000
 _GAIN_MODES = ("manual", "fast_attack", "slow_attack", "hybrid")
 
 
@@ -104,7 +103,9 @@ class Transceiver:
             "rx_path_rates": Register(lambda: self._path_rates("ADC", "R")),
             "tx_path_rates": Register(lambda: self._path_rates("DAC", "T")),
             "xo_correction": Register(lambda: self.xo_correction_hz, self._set_xo),
-            "xo_correction_available": Register(lambda: f"[{xo_hz - _XO_RANGE_HZ} 1 {xo_hz + _XO_RANGE_HZ}]"),
+            "xo_correction_available": Register(
+                lambda: f"[{xo_hz - chips.XO_RANGE_HZ} 1 {xo_hz + chips.XO_RANGE_HZ}]"
+            ),
             "loopback": Register(lambda: self.loopback, self._set_loopback),
         }
 
@@ -180,7 +181,7 @@ class Transceiver:
         )
 
     def _set_xo(self, text: str) -> None:
-        require(abs(int(text) - chips.NOMINAL_XO_HZ) <= _XO_RANGE_HZ)
+        require(abs(int(text) - chips.NOMINAL_XO_HZ) <= chips.XO_RANGE_HZ)
         self.xo_correction_hz = int(text)
 
     def _set_loopback(self, text: str) -> None:

@@ -3,13 +3,17 @@
 import errno
 import socket
 import subprocess
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
+from controller.clock import SimulatedClock
 from hil.emulator import EmulatedPluto
-from radio import AD9364, PlutoModel
+from radio import AD9364, Air, Fault, PlutoModel
+
+from ..support import eventually
 
 
 @pytest.fixture
@@ -115,6 +119,52 @@ def test_one_client_holds_the_buffer_but_any_may_retune(adi, pluto, sdr):
     assert refusal.value.errno == errno.EBUSY
     other.tx_lo = 500_000_000
     assert abs(sdr.tx_lo - 500_000_000) <= 2
+
+
+def test_after_a_timeout_replies_arrive_one_behind(pluto, sdr):
+    sdr.ctx.set_timeout(1000)
+    pluto.model.inject(Fault("stall", "READ", "TX_LO", seconds=1.2))
+    with pytest.raises(OSError):
+        _ = sdr.tx_lo
+    assert sdr.sample_rate == 2_450_000_000
+
+
+def test_four_stale_blocks_follow_a_retune(sdr):
+    sdr.gain_control_mode_chan0, sdr.rx_hardwaregain_chan0, sdr.rx_lo = "manual", 40, sdr.tx_lo
+    sdr.dds_single_tone(1_000_000, 0.5)
+    sdr.rx()
+    sdr.rx_lo = 500_000_000
+    assert [abs(sdr.rx()).mean() > 50 for _ in range(6)] == [True] * 4 + [False] * 2
+
+
+def test_the_dac_falls_back_to_the_dds_when_its_client_dies(adi, pluto):
+    script = f"""
+import adi, numpy, os
+sdr = adi.Pluto("{pluto.uri}")
+sdr.dds_single_tone(3_000_000, 0.5)
+sdr.tx_cyclic_buffer = True
+sdr.tx(numpy.full(64, 1000))
+os._exit(0)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+    eventually(lambda: pluto.model.dac.playing is None)
+    sent = pluto.model.emission()
+    assert sent.occupied_hz == pytest.approx([sent.center_hz + 3e6] * 2, abs=1)
+
+
+def test_the_status_register_reports_overflow_and_underflow(adi):
+    clock = SimulatedClock()
+    with EmulatedPluto(PlutoModel(air=Air(now_s=clock.now_s))) as pluto:
+        sdr = adi.Pluto(pluto.uri)
+        cores = [sdr.ctx.find_device(name) for name in ("cf-ad9361-lpc", "cf-ad9361-dds-core-lpc")]
+        sdr.rx()
+        sdr.tx(np.ones(1024))
+        assert [core.reg_read(0x80000088) for core in cores] == [0, 0]
+        clock.sleep(1)
+        assert [core.reg_read(0x80000088) for core in cores] == [4, 1]
+        sdr.rx_destroy_buffer()
+        sdr.ctx.find_device("cf-ad9361-lpc").reg_write(0x80000088, 4)
+        assert eventually(lambda: cores[0].reg_read(0x80000088) == 0)
 
 
 def test_unknown_commands_get_an_errno(pluto):

@@ -12,7 +12,7 @@ def model():
 @pytest.fixture(params=["mock", "pyadi-iio"])
 def radio(request, model):
     if request.param == "mock":
-        yield MockRadio(model)
+        yield MockRadio(model, timeout_s=1.5)
     else:
         request.getfixturevalue("adi")
         with EmulatedPluto(model) as server:

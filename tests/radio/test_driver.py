@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from radio import PlutoRadio, RadioUnreachable, SettingRefused, Tuning, ofdm_waveform
+from radio import Fault, PlutoRadio, RadioBusy, RadioUnreachable, SettingRefused, Tuning, ofdm_waveform
 from radio.model import attributes as files
 
 from ..support import OFFICE, ROOT
@@ -80,6 +80,53 @@ def test_bad_samples_or_gain_touch_nothing(radio, model, samples, gain_db):
 def test_an_address_that_would_start_a_search_is_refused(uri):
     with pytest.raises(SettingRefused, match="full address"):
         PlutoRadio(uri)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [Fault("stall", "WRITE", "TX_LO_frequency", seconds=2), Fault("drop", "WRITE", "TX_LO_frequency")],
+)
+def test_after_a_broken_exchange_nothing_is_believed_until_reconnection(radio, model, fault):
+    radio.connect()
+    model.inject(fault)
+    with pytest.raises(RadioUnreachable):
+        radio.tune(TUNING)
+    with pytest.raises(RadioUnreachable, match="not connected"):
+        radio.read_state()
+    radio.connect()
+    # The write had landed all the same.
+    assert radio.read_state().center_hz == pytest.approx(650e6, abs=2)
+
+
+def test_a_silent_clamp_is_caught_by_reading_back(radio, model):
+    radio.connect()
+    model.inject(Fault("clamp", attribute="out_voltage_rf_bandwidth", value=5e6, times=2))
+    with pytest.raises(SettingRefused, match="bandwidth of 5000000 Hz"):
+        radio.tune(TUNING)
+    radio.tune(TUNING)
+    model.inject(Fault("clamp", attribute="out_voltage0_hardwaregain", value=-3))
+    with pytest.raises(SettingRefused, match="did not come on air"):
+        radio.transmit(ofdm_waveform(), -30)
+    assert model.emission() is None
+
+
+def test_a_buffer_held_elsewhere_is_named_and_the_radio_stays_muted(radio, model):
+    model.open_buffer("another client", files.DAC, 64, cyclic=True)
+    radio.connect()
+    with pytest.raises(RadioBusy, match="another program"):
+        radio.transmit(ofdm_waveform(), -30)
+    assert model.emission() is None
+
+
+def test_calibration_bursts_happen_only_at_full_attenuation(radio, model):
+    radio.connect()
+    radio.tune(TUNING)
+    radio.transmit(ofdm_waveform(), -10)
+    gains_db = []
+    model.air.watch(lambda: gains_db.extend(sent.gain_db for sent in model.air.emissions().values()))
+    radio.tune(Tuning(500_000_000, 6_000_000))
+    assert len(gains_db) > 3
+    assert set(gains_db) == {-89.75}
 
 
 def test_a_failure_to_connect_gives_its_cause(adi):

@@ -1,0 +1,99 @@
+"""The medium that simulated radios share."""
+
+import math
+import threading
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from .signals import Signal
+
+# From a radio's own transmitter into its own receiver. An assumption, like the rest of the model's levels.
+SELF_LOSS_DB = 50.0
+
+_LIGHT_M_PER_S = 299_792_458
+_NEAREST_M = 1.0
+
+
+@dataclass(frozen=True)
+class Emission:
+    """What a transmitter sends. `occupied_hz` spans its samples and tones; it is None for LO leakage alone."""
+
+    center_hz: float
+    gain_db: float
+    signals: tuple[Signal, ...]
+    occupied_hz: tuple[float, float] | None
+
+
+class Transmitter(Protocol):
+    name: str
+    position_m: tuple[float, float] | None
+
+    def emission(self) -> Emission | None: ...
+
+
+def free_space_loss_db(distance_m: float, frequency_hz: float) -> float:
+    return 20 * math.log10(4 * math.pi * max(distance_m, _NEAREST_M) * frequency_hz / _LIGHT_M_PER_S)
+
+
+class Air:
+    """Two radios are joined by their cable, or else by free space if both have positions.
+
+    Any other pair is `unplaced_loss_db(one, other)` apart. The same seed gives the same noise.
+    """
+
+    def __init__(
+        self,
+        *,
+        seed: int = 0,
+        now_s: Callable[[], float] = time.monotonic,
+        unplaced_loss_db: Callable[[str, str], float] = lambda one, other: 60.0,
+    ) -> None:
+        self.now_s = now_s
+        # One lock for all the radios, so that a watcher sees the whole air at one instant.
+        self.lock = threading.RLock()
+        self._seed = seed
+        self._unplaced_loss_db = unplaced_loss_db
+        self._radios: dict[str, Transmitter] = {}
+        self._cables_db: dict[frozenset[str], float] = {}
+        self._watchers: list[Callable[[], None]] = []
+
+    def join(self, radio: Transmitter) -> np.random.Generator:
+        """Add a radio, and give it its own stream of randomness."""
+        self._radios[radio.name] = radio
+        return np.random.default_rng([self._seed, zlib.crc32(radio.name.encode())])
+
+    def cable(self, one: str, other: str, loss_db: float) -> None:
+        self._cables_db[frozenset((one, other))] = loss_db
+
+    def watch(self, watcher: Callable[[], None]) -> None:
+        """Call `watcher` after every change to any radio, before anything else can change."""
+        self._watchers.append(watcher)
+
+    def changed(self) -> None:
+        for watcher in self._watchers:
+            watcher()
+
+    def emissions(self) -> dict[str, Emission]:
+        with self.lock:
+            return {name: sent for name, radio in self._radios.items() if (sent := radio.emission())}
+
+    def loss_db(self, one: str, other: str, frequency_hz: float) -> float:
+        if (cable_db := self._cables_db.get(frozenset((one, other)))) is not None:
+            return cable_db
+        if one == other:
+            return SELF_LOSS_DB
+        here, there = self._radios[one].position_m, self._radios[other].position_m
+        if here is None or there is None:
+            return self._unplaced_loss_db(one, other)
+        return free_space_loss_db(math.dist(here, there), frequency_hz)
+
+    def arriving_at(self, name: str) -> Iterator[tuple[Signal, float]]:
+        """Each signal at a radio's antenna, with the factor on its amplitude."""
+        for source, sent in self.emissions().items():
+            if factor := 10 ** (-self.loss_db(source, name, sent.center_hz) / 20):
+                yield from ((signal, factor) for signal in sent.signals)

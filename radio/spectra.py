@@ -1,0 +1,40 @@
+"""Power spectra of captures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .interface import Capture
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Density per hertz in ascending bins, in full-scale units at 0 dB of gain: roughly mW, but uncalibrated."""
+
+    frequencies_hz: Floats
+    density: Floats
+    bin_hz: float
+    segments: int
+
+    def power(self, low_hz: float, high_hz: float) -> float:
+        inside = (self.frequencies_hz >= low_hz) & (self.frequencies_hz < high_hz)
+        return float(self.density[inside].sum() * self.bin_hz)
+
+
+def spectrum(capture: Capture, bins: int = 1024) -> Spectrum:
+    """Welch's estimate, from half-overlapping Hann segments."""
+    from scipy.signal import welch
+
+    bins = min(bins, len(capture.samples))
+    offsets_hz, density = welch(
+        capture.samples, capture.rate_hz, "hann", bins, detrend=False, return_onesided=False
+    )
+    return Spectrum(
+        capture.center_hz + np.fft.fftshift(offsets_hz),
+        np.fft.fftshift(density) / 10 ** (capture.gain_db / 10),
+        capture.rate_hz / bins,
+        2 * len(capture.samples) // bins - 1,
+    )
