@@ -1,6 +1,7 @@
 """All of a site's radios, moved together from what they do to what they should do."""
 
 import logging
+import math
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -28,8 +29,10 @@ class Fleet:
     ) -> None:
         self._site = site
         self._clock = clock
-        self._silenced = silenced
-        self.stations = {name: Station(device, radios[name], clock) for name, device in site.devices.items()}
+        self.stations = {
+            name: Station(device, radios[name], clock, lambda: site.may_transmit and not silenced())
+            for name, device in site.devices.items()
+        }
         self._pool = ThreadPoolExecutor(_MOST_THREADS, "radio")
         self._attempts: dict[str, Future[None]] = {}
         self._closed = False
@@ -91,21 +94,29 @@ class Fleet:
                     closed.setdefault(name, set()).update(lost.radiating)
         return {name: tuple(sorted(bands)) for name, bands in closed.items()}
 
-    def inspect(self) -> None:
-        """Read every radio back, try the lost ones again, and end the holds that have run out."""
+    def release(self, name: str) -> None:
+        """Take the operator's word that a lost radio is silent."""
+        if name in self.stations and not self.stations[name].online:
+            self.stations[name].radiating = frozenset()
+
+    def patrol(self) -> None:
+        """Read every radio back, try the lost ones again, end the holds that have run out, and put all right."""
         self.each(Station.read, self.online)
         now_s = self._clock.now_s()
         started = []
         for name, station in self.stations.items():
             if station.online:
                 continue
-            if station.radiating and now_s >= station.lost_at_s + self._site.radios.hold_s:
+            # A cyclic buffer dies with its link, but a user's own program may stream for ever.
+            hold_s = math.inf if station.device.transmission.external else self._site.radios.hold_s
+            if station.radiating and now_s >= station.lost_at_s + hold_s:
                 log.warning("%s has been lost for the whole hold time, so its band is open again.", name)
                 station.radiating = frozenset()
             if now_s >= station.retry_at_s and (name not in self._attempts or self._attempts[name].done()):
                 self._attempts[name] = self._pool.submit(station.connect, self._objection)
                 started.append(self._attempts[name])
         wait(started, _RECONNECT_WAIT_S)
+        self.settle()
 
     def retune(self, grants: Mapping[str, Band]) -> None:
         for name, station in self.stations.items():
@@ -123,7 +134,7 @@ class Fleet:
         # A radio lost in the last two steps may still be on a band that has been sold to its neighbour.
         held = self.held()
         clear = [station for station in movers if self._may_start(station, held)]
-        self.each(lambda station: station.transmit(lambda: not self._silenced()), clear)
+        self.each(Station.transmit, clear)
         for station in movers:
             if station.online:
                 station.radiating = frozenset([station.grant] if station.grant and station.sending else [])
@@ -136,7 +147,7 @@ class Fleet:
         return station.is_muted and not self._may_start(station, held)
 
     def _may_start(self, station: Station, held: Mapping[str, tuple[Band, ...]]) -> bool:
-        if station.grant is None or not self._site.may_transmit or self._silenced():
+        if station.grant is None or not station.may_transmit():
             return False
         return not any(map(station.grant.overlaps, held.get(station.name, ())))
 

@@ -19,4 +19,9 @@ def mismatch(device: SiteDevice, info: RadioInfo, serials: Mapping[str, str]) ->
             f"this address leads to the same radio as {serials[info.serial]}'s (serial {info.serial}). "
             "Give each Pluto its own subnet, or use usb: URIs."
         )
+    if device.serial and device.serial.lower() != info.serial.lower():
+        return "serial", (
+            f"the site says {device.serial}, but the radio at this address is {info.serial or 'without a serial'}. "
+            "Check the cables and the uri, or put in the new serial."
+        )
     return None

@@ -9,7 +9,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
 from itertools import count
 from os import PathLike
-from pathlib import Path
 from typing import Self
 
 from mechanisms import Assignment, Valuation
@@ -23,11 +22,14 @@ from .fleet import Fleet
 from .money.records import Settlement
 from .money.treasury import Treasury
 from .report import RoundReport, radios_json
-from .site import Site
+from .site.model import Site, state_dir_of
+from .store.latch import Latch
+from .store.lock import exclusive
 
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.05
+_LONGEST_PATROL_S = 5.0
 
 
 class Controller:
@@ -43,15 +45,23 @@ class Controller:
     ) -> None:
         site.assign()  # An impossible site is refused before any radio is touched.
         self.site = site
-        self.state_dir = site.default_state_dir if state_dir is None else Path(state_dir)
+        self.state_dir = state_dir_of(site.path, state_dir)
+        self._latch = Latch(site.path, self.state_dir)
         self._clock = clock or SystemClock()
         self._stopping = threading.Event()
-        self._fleet = Fleet(site, radios or radios_for(site), self._clock, self._stopping.is_set)
+        self._fleet = Fleet(site, radios or radios_for(site, clock), self._clock, self._silenced)
+        self._latched = False
         self._treasury: Treasury
 
     def __enter__(self) -> Self:
         with ExitStack() as undo:
             undo.callback(self._fleet.close)
+            try:
+                # The lock comes first, so that a second controller does not mute the first one's radios.
+                undo.enter_context(exclusive(self.state_dir, "controller"))
+            except StoreError:
+                self._fleet.connect()
+                raise
             self._fleet.connect()
             self._treasury = undo.enter_context(
                 Treasury(self.state_dir, site=self.site.name, coin=self.site.money.coin)
@@ -84,7 +94,7 @@ class Controller:
 
     def run_round(self, bids: Mapping[str, Valuation] | None = None) -> RoundReport:
         """One round. `bids` replace the site file's, by device."""
-        self._fleet.inspect()
+        self._patrol()
         entrants = self._admit(bids or {})
         entrants, assignment = allocate(entrants, self.site.mechanism, self._treasury.books.last_without_room)
         settlement = self._collect(entrants, assignment)
@@ -100,18 +110,42 @@ class Controller:
             self.watch(self.site.period_s if period_s is None else period_s)
 
     def watch(self, period_s: float) -> None:
-        end_s = self._clock.now_s() + period_s
+        """Let a round last, obeying the latch at once and correcting drift within half the period."""
+        patrol_s = min(period_s / 2, _LONGEST_PATROL_S)
+        end_s, next_patrol_s = self._clock.now_s() + period_s, self._clock.now_s() + patrol_s
         while not self._stopping.is_set() and (left_s := end_s - self._clock.now_s()) > 0:
-            self._clock.sleep(min(left_s, _TICK_S))
+            self._obey_latch()
+            if self._clock.now_s() >= next_patrol_s:
+                self._patrol()
+                next_patrol_s = self._clock.now_s() + patrol_s
+            else:
+                self._clock.sleep(min(left_s, _TICK_S))
 
     def stop(self) -> None:
         """End `run` soon, and unmute nothing more. A signal handler may call this."""
         self._stopping.set()
 
+    def _silenced(self) -> bool:
+        return self._stopping.is_set() or self._latch.is_set()
+
+    def _obey_latch(self) -> None:
+        if self._latch.is_set() != self._latched:
+            self._latched = not self._latched
+            log.warning("Muted by the operator, until `fairband resume`." if self._latched else "Resumed.")
+            self._fleet.settle()
+
+    def _patrol(self) -> None:
+        self._obey_latch()
+        for name in self._treasury.ledger.take_releases():
+            self._fleet.release(name)
+        self._fleet.patrol()
+
     def _admit(self, bids: Mapping[str, Valuation]) -> Entrants:
         absent = {
             name: "radio offline" for name, station in self._fleet.stations.items() if not station.online
         }
+        if self._silenced():
+            absent = dict.fromkeys(self.site.devices, "muted by the operator")
         with self._treasury.reading() as books:
             return admit(self.site.problem, bids, self._fleet.held(), absent, books)
 

@@ -6,8 +6,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from mechanisms import Band
-from radio import LibiioUnavailable, Radio, RadioError, RadioInfo, RadioState, Tuning, ofdm_waveform
+from radio import LibiioUnavailable, Radio, RadioError, RadioInfo, RadioState, RadioUnreachable, Tuning
+from radio.chips import MUTE_GAIN_DB
 
 from .clock import Clock
 from .site.model import SiteDevice
@@ -32,11 +35,14 @@ class RadioReport:
 class Station:
     """Its methods do not raise `RadioError`. A radio that fails is muted if it can be, and goes offline."""
 
-    def __init__(self, device: SiteDevice, radio: Radio, clock: Clock) -> None:
+    def __init__(
+        self, device: SiteDevice, radio: Radio, clock: Clock, may_transmit: Callable[[], bool]
+    ) -> None:
         self.device = device
         self.name = device.name
         self.radio = radio
         self._clock = clock
+        self.may_transmit = may_transmit
         self._lock = threading.RLock()
         self.info: RadioInfo | None = None
         self.state: RadioState | None = None
@@ -47,6 +53,7 @@ class Station:
         self.sending = False
         self.lost_at_s = self.retry_at_s = clock.now_s()
         self._retry_s = _FIRST_RETRY_S
+        self._failed_on: Band | None = None
 
     @property
     def online(self) -> bool:
@@ -60,13 +67,11 @@ class Station:
     @property
     def is_on_air(self) -> bool:
         """Whether it reads back as the controller left it when it went on air."""
-        state = self.state
-        return (
-            self.sending
-            and state is not None
-            and state.lo_powered
-            and state.gain_db == self.device.tx_gain_db
-        )
+        state, gain_db = self.state, self.device.tx_gain_db
+        if not (self.sending and state and state.lo_powered):
+            return False
+        # A user's own program may turn its gain down, but not up.
+        return state.gain_db <= gain_db if self.device.transmission.external else state.gain_db == gain_db
 
     @property
     def is_muted(self) -> bool:
@@ -79,14 +84,35 @@ class Station:
             if reason := objection(self, info):
                 self._go_offline(reason)
                 return
-            self.state, self.radiating = self.radio.read_state(), frozenset()
+            self.radiating = frozenset()
+            if self.device.xo_correction_hz:
+                self.radio.correct_oscillator(self.device.xo_correction_hz)
+            self._rehearse()
+            self.state = self.radio.read_state()
             if self.info is not None:
                 log.warning("%s is back, and muted.", self.name)
             self.info, self.problem = info, None
 
+    def _rehearse(self) -> None:
+        """Repeat, in silence, what the radio last refused, so that it is not charged only to refuse again."""
+        if self._failed_on is None:
+            return
+        self.radio.tune(_tuning(self._failed_on))
+        if self.may_transmit():
+            self.radio.transmit(
+                None if self.device.transmission.external else np.zeros(2, complex), MUTE_GAIN_DB
+            )
+            self.radio.mute()
+        self._failed_on = None
+
     def read(self) -> None:
         with self._guarded():
-            self.state = self.radio.read_state()
+            before, self.state = self.state, self.radio.read_state()
+            if before not in (None, self.state):
+                log.warning("%s has drifted: it was %s, and is %s.", self.name, before, self.state)
+            if self.state.transmitting and not (self.sending and self.is_tuned):
+                half_hz = self.state.sample_rate_hz // 2
+                self.radiating |= {Band(self.state.center_hz - half_hz, self.state.center_hz + half_hz)}
 
     def mute(self) -> None:
         with self._guarded():
@@ -100,16 +126,18 @@ class Station:
             if self.online and self.grant is not None:
                 self.state = self.radio.tune(_tuning(self.grant))
 
-    def transmit(self, allowed: Callable[[], bool]) -> None:
-        """`allowed` is asked under the lock, so a mute from another thread is never overtaken."""
+    def transmit(self) -> None:
+        """`may_transmit` is asked under the lock, so a mute from another thread is never overtaken."""
         with self._guarded():
-            if self.online and allowed():
+            if self.online and self.grant is not None and self.may_transmit():
+                samples = self.device.transmission.samples(self.name, self.grant.width_hz)
                 self.sending = True
-                self.state = self.radio.transmit(ofdm_waveform(self.name), self.device.tx_gain_db)
+                self.state = self.radio.transmit(samples, self.device.tx_gain_db)
                 self._retry_s = _FIRST_RETRY_S
 
     def close(self) -> None:
         with self._guarded():
+            self._failed_on = None
             self.radio.close()
             if self.online:
                 self.sending, self.radiating, self.problem = False, frozenset(), "closed"
@@ -130,6 +158,8 @@ class Station:
                 raise
             except RadioError as error:
                 self.state = None
+                if not isinstance(error, RadioUnreachable):
+                    self._failed_on = self.grant or self._failed_on
                 with suppress(RadioError):
                     self.radio.mute()
                     self.state, self.radiating = self.radio.read_state(), frozenset()

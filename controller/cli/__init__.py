@@ -13,7 +13,17 @@ from . import money, radios, rounds, sites
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (sites.init, sites.assign, rounds.run, money.audit, radios.mute, radios.emulate):
+for command in (
+    sites.init,
+    sites.assign,
+    rounds.run,
+    radios.doctor,
+    radios.mute,
+    radios.resume,
+    radios.release,
+    radios.emulate,
+    money.audit,
+):
     app.command()(command)
 app.add_typer(money.bank, name="bank")
 

@@ -8,30 +8,103 @@ from typing import Annotated
 
 import typer
 
-from ..errors import FairbandError
-from .options import SitePath, on_signals
+from ..errors import BadFile, BadInput, FairbandError
+from .options import SitePath, SiteState, on_signals
 
 
-def mute(site_path: SitePath) -> None:
-    """Silence every radio."""
+def doctor(site_path: SitePath) -> None:
+    """Check the set-up and each radio. This mutes the radios."""
+    from radio.adi_link import libiio_version
+
     from ..backends import radios_for
-    from ..clock import SystemClock
-    from ..fleet import Fleet
+    from ..doctor import advise, diagnose, examine
     from ..site import load_site
+    from . import display
 
     site = load_site(site_path)
-    fleet = Fleet(site, radios_for(site), SystemClock(), lambda: True)
-    try:
-        # Connecting mutes. Even the wrong radio is better silent.
-        fleet.each(lambda station: station.connect(lambda *_: None), fleet.stations.values())
-        unsure = [name for name, station in fleet.stations.items() if not station.is_muted]
-    finally:
-        fleet.close()
-    print(f"Muted {len(site.devices) - len(unsure)} of {len(site.devices)} radios.")
-    if unsure:
-        raise FairbandError(
-            f"{', '.join(unsure)} did not answer, and may be on air. Cut the power to be sure."
+    site.assign()
+    driver = (
+        "libiio {}.{}".format(*libiio_version()) if site.radios.backend == "pluto" else "the mock backend"
+    )
+    checkups = examine(radios_for(site))
+    rows = [
+        (
+            name,
+            each.info.model,
+            each.info.firmware,
+            each.info.serial,
+            f"{1000 * (each.round_trip_s or 0):.1f} ms",
         )
+        if each.info
+        else (name, "no answer", "", "", "")
+        for name, each in checkups.items()
+    ]
+    display.show_table(
+        f"{site.name}, on {driver}", ["Device", "Model", "Firmware", "Serial", "Round trip"], rows
+    )
+    for advice in advise(site, checkups):
+        print(advice)
+    if mistakes := diagnose(site, checkups):
+        failure = BadFile(mistakes)
+        raise failure if all(each.info for each in checkups.values()) else FairbandError(str(failure))
+    print("Every radio answers, and matches the site.")
+
+
+def mute(site_path: SitePath, state: SiteState = None) -> None:
+    """Silence every radio, and keep any controller silent until `fairband resume`."""
+    from ..site.model import state_dir_of
+    from ..store.latch import Latch
+
+    # The latch comes first: it works even if the site file is half edited.
+    try:
+        if site_path.is_file():
+            Latch(site_path, state_dir_of(site_path, state)).set()
+    finally:
+        _mute_radios(site_path)
+    print(f"They stay muted until: fairband resume {site_path}" + (f" --state {state}" if state else ""))
+
+
+def _mute_radios(site_path: Path) -> None:
+    from ..backends import radios_for
+    from ..doctor import examine
+    from ..site import load_site
+
+    checkups = examine(radios_for(load_site(site_path)))
+    failures = [f"{name} may be on air: {each.failure}" for name, each in checkups.items() if each.failure]
+    print(f"Muted {len(checkups) - len(failures)} of {len(checkups)} radios.")
+    if failures:
+        raise FairbandError("\n".join(failures))
+
+
+def resume(site_path: SitePath, state: SiteState = None) -> None:
+    """Lift the latch that `fairband mute` set."""
+    from ..site import load_site
+    from ..site.model import state_dir_of
+    from ..store.latch import Latch
+
+    latch = Latch(load_site(site_path).path, state_dir_of(site_path, state))
+    was_set = latch.is_set()
+    latch.clear()
+    print("Resumed." if was_set else "No latch was found. If it was set with --state, give that here too.")
+
+
+def release(
+    site_path: SitePath,
+    device: Annotated[str, typer.Argument(metavar="DEVICE", help="A lost radio that you know to be silent.")],
+    state: SiteState = None,
+) -> None:
+    """Open a lost radio's band to its neighbours again."""
+    from ..site import load_site
+    from ..site.model import state_dir_of
+    from ..site.wording import suggest
+    from ..store.ledger import Ledger
+
+    site = load_site(site_path)
+    if device not in site.devices:
+        raise BadInput(f"{site_path} has no device {device}. {suggest(device, site.devices)}")
+    with Ledger(state_dir_of(site_path, state)) as ledger:
+        ledger.release(device)
+    print(f"If {device} is lost, its band is open from the next round.")
 
 
 def emulate(

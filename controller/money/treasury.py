@@ -30,6 +30,7 @@ class Treasury:
         self._reader = Reader()
         with ExitStack() as self._files:
             self.ledger = self._files.enter_context(Ledger(state_dir, create=site is not None))
+            self.ledger.check_integrity()
             self._catch_up()
             self._keyring = self._files.enter_context(Keyring(state_dir, create=not self._reader.count))
             if not self._reader.count:

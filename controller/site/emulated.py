@@ -14,7 +14,10 @@ def write_emulated_site(site: Site, uris: Mapping[str, str], out: Path) -> None:
     data = plain(site.document.data)
     data["radios"] = (data.get("radios") or {}) | {"backend": "pluto", "environment": "cabled"}
     for device in site.devices.values():
-        data["entities"][device.entity]["devices"][device.name]["uri"] = uris[device.name]
+        keys = data["entities"][device.entity]["devices"][device.name]
+        keys["uri"] = uris[device.name]
+        if device.transmission.path:
+            keys["transmit"] = str(device.transmission.path)
     # Scripts wait for the file to appear, so it must appear whole.
     draft = out.with_name(f".{out.name}.draft")
     try:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -19,6 +19,7 @@ from mechanisms import (
     graph_from_edges,
     graph_from_positions,
 )
+from radio import BadRecording
 from radio.chips import CHIPS
 
 from ..errors import BadFile
@@ -27,6 +28,7 @@ from .document import Document, parse_document
 from .model import Site, SiteDevice
 from .references import check_references
 from .schema import InterferenceSection, SiteFile
+from .transmission import read_transmission
 from .wording import explain
 
 
@@ -40,7 +42,7 @@ def load_site(path: str | PathLike[str]) -> Site:
         for key_path, message in explain(error, SiteFile):
             document.flag(key_path, message)
         raise BadFile(document.mistakes) from None
-    devices = _devices(written)
+    devices = {device.name: device for device in _devices(document, written)}
     _check_tuning_range(document, written.band.extent, devices)
     if document.mistakes:
         raise BadFile(document.mistakes)
@@ -53,17 +55,36 @@ def load_site(path: str | PathLike[str]) -> Site:
         problem=_problem(document, written, devices),
         money=written.money,
         radios=written.radios,
+        simulation=written.simulation,
         devices=devices,
         document=document,
     )
 
 
-def _devices(written: SiteFile) -> dict[str, SiteDevice]:
-    return {
-        name: SiteDevice(name, entity, keys.uri, CHIPS[keys.chip], keys.position_m, keys.bid)
-        for entity, section in written.entities.items()
-        for name, keys in section.devices.items()
-    }
+def _devices(document: Document, written: SiteFile) -> Iterator[SiteDevice]:
+    for entity, section in written.entities.items():
+        for name, keys in section.devices.items():
+            chip, path = CHIPS[keys.chip], ("entities", entity, "devices", name, "transmit")
+            widest_hz = min(chip.max_tx_bandwidth_hz, written.mechanism.max_width_hz)
+            try:
+                transmission = read_transmission(
+                    keys.transmit, Path(document.place(path).file).parent, widest_hz
+                )
+            except BadRecording as error:
+                document.flag(path, str(error))
+                continue
+            yield SiteDevice(
+                name=name,
+                entity=entity,
+                uri=keys.uri,
+                chip=chip,
+                position_m=keys.position_m,
+                bid=keys.bid,
+                transmission=transmission,
+                tx_gain_db=keys.tx_gain_db,
+                xo_correction_hz=keys.xo_correction_hz,
+                serial=keys.serial,
+            )
 
 
 def _check_tuning_range(document: Document, band: Band, devices: Mapping[str, SiteDevice]) -> None:

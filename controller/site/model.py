@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from os import PathLike
 from pathlib import Path
 
 from mechanisms import Assignment, Band, Infeasible, InvalidProblem, Problem, assign
@@ -11,8 +12,8 @@ from ..errors import BadFile
 from .bid import Bid
 from .document import Document, KeyPath
 from .schema import MoneySection, RadiosSection
-
-DEFAULT_TX_GAIN_DB = -30.0
+from .simulation import SimulationSection
+from .transmission import Transmission
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,10 @@ class SiteDevice:
     chip: Chip
     position_m: tuple[float, float] | None
     bid: Bid
-    tx_gain_db: float = DEFAULT_TX_GAIN_DB
+    transmission: Transmission
+    tx_gain_db: float
+    xo_correction_hz: int | None
+    serial: str | None
 
     @property
     def key_path(self) -> KeyPath:
@@ -42,6 +46,7 @@ class Site:
     problem: Problem
     money: MoneySection
     radios: RadiosSection
+    simulation: SimulationSection
     devices: Mapping[str, SiteDevice]
     document: Document = field(repr=False, compare=False)
 
@@ -54,10 +59,6 @@ class Site:
         """Real radios stay muted until the site says where their signal goes."""
         return self.radios.backend == "mock" or self.radios.environment is not None
 
-    @property
-    def default_state_dir(self) -> Path:
-        return self.path.with_suffix(".state")
-
     def error(self, path: KeyPath, message: str) -> BadFile:
         return BadFile([self.document.mistake(path, message)])
 
@@ -67,3 +68,8 @@ class Site:
             return assign(self.problem, mechanism or self.mechanism)
         except (Infeasible, InvalidProblem) as error:
             raise self.error(("band",), str(error)) from None
+
+
+def state_dir_of(site_path: Path, given: str | PathLike[str] | None = None) -> Path:
+    """The directory given, or else the one beside the site file."""
+    return site_path.with_suffix(".state") if given is None else Path(given)

@@ -47,18 +47,25 @@ def check_references(document: Document) -> None:
             document.flag(
                 (*path, "position"), "interference.range needs each device's position. Add [x, y] in metres."
             )
-    _check_pairs(document, ("interference", "edges"), paths)
+    for path, name in _mentions(document):
+        if name not in paths:
+            hint = suggest(name, paths) if len(document.mistakes) < _MOST_SUGGESTIONS else "Fix the name."
+            document.flag(path, f"there is no device {name}. {hint}")
+    for path, pair in _lists(document, "interference", "edges"):
+        if len(pair) == 2 and pair[0] == pair[1]:
+            document.flag(path, "this joins a device to itself. Name two devices, or remove it.")
 
 
-def _check_pairs(document: Document, path: tuple[str, ...], devices: dict[str, KeyPath]) -> None:
-    pairs = document.get(*path)
-    for at, pair in enumerate(pairs if isinstance(pairs, list) else []):
-        names = [name for name in pair[:2] if isinstance(name, str)] if isinstance(pair, list) else []
-        for side, name in enumerate(names):
-            if name not in devices:
-                hint = (
-                    suggest(name, devices) if len(document.mistakes) < _MOST_SUGGESTIONS else "Fix the name."
-                )
-                document.flag((*path, at, side), f"there is no device {name}. {hint}")
-        if len(names) == 2 and names[0] == names[1]:
-            document.flag((*path, at), "this joins a device to itself. Name two devices, or remove it.")
+def _lists(document: Document, *path: str) -> Iterator[tuple[KeyPath, list[Any]]]:
+    rows = document.get(*path)
+    for at, row in enumerate(rows if isinstance(rows, list) else []):
+        if isinstance(row, list):
+            yield (*path, at), row
+
+
+def _mentions(document: Document) -> Iterator[tuple[KeyPath, str]]:
+    """Each place outside `entities` that names a device."""
+    for path, row in (*_lists(document, "interference", "edges"), *_lists(document, "simulation", "cables")):
+        yield from (((*path, at), name) for at, name in enumerate(row[:2]) if isinstance(name, str))
+    for name, _ in _items(document.get("simulation", "ppm")):
+        yield ("simulation", "ppm", name), name

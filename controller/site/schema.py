@@ -1,19 +1,24 @@
 """The keys of a site file. Each section checks what can be checked from that section alone."""
 
+from collections.abc import Callable
 from decimal import Decimal
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from mechanisms import MHZ, Band, InvalidProblem, Problem
 from mechanisms.band import subtract
 from radio import SettingRefused
-from radio.chips import MIN_SAMPLE_RATE_HZ
+from radio.chips import MIN_SAMPLE_RATE_HZ, NOMINAL_XO_HZ, XO_RANGE_HZ
+from radio.driver import require_valid_gain
+from radio.recordings import SIGMF_SUFFIXES
 from radio.uri import canonical_uri
 
 from ..money.chain import MAX_CHAIN_COINS
 from .bid import Bid
-from .fields import Hertz, Metres, Name, Seconds, Section, WrongKey
+from .fields import Decibels, Hertz, Metres, Name, Seconds, Section, WrongKey
+from .simulation import SimulationSection
+from .wording import suggest
 
 
 def _ascending(edges_hz: tuple[int, int]) -> tuple[int, int]:
@@ -22,12 +27,23 @@ def _ascending(edges_hz: tuple[int, int]) -> tuple[int, int]:
     return edges_hz
 
 
-def _full_uri(uri: str) -> str:
-    try:
-        canonical_uri(uri)
-    except SettingRefused as error:
-        raise ValueError(str(error)) from None
-    return uri
+def _radio_accepts(check: Callable[[Any], object]) -> AfterValidator:
+    def validate(value: object) -> object:
+        try:
+            check(value)
+        except SettingRefused as error:
+            raise ValueError(str(error)) from None
+        return value
+
+    return AfterValidator(validate)
+
+
+def _is_a_source(written: str) -> str:
+    if written not in ("test", "external") and not written.endswith(SIGMF_SUFFIXES):
+        raise ValueError(
+            f"{written!r} cannot be sent. {suggest(written, ['test', 'external', 'FILE.sigmf-meta'])}"
+        )
+    return written
 
 
 class BandSection(Section):
@@ -114,10 +130,20 @@ class InterferenceSection(Section):
 
 
 class DeviceSection(Section):
-    uri: Annotated[str, AfterValidator(_full_uri)] | None = Field(None, examples=["ip:192.168.2.1"])
+    uri: Annotated[str, _radio_accepts(canonical_uri)] | None = Field(None, examples=["ip:192.168.2.1"])
     chip: Literal["ad9363", "ad9364"] = Field("ad9363", description="20 MHz at most, or 40 MHz as an ad9364.")
     position_m: tuple[Metres, Metres] | None = Field(None, alias="position")
     bid: Bid = Field(alias="valuation")
+    transmit: Annotated[str, AfterValidator(_is_a_source)] = Field(
+        "test", description="test, external (your own program streams the samples), or a SigMF recording."
+    )
+    tx_gain_db: Annotated[Decibels, _radio_accepts(require_valid_gain)] = Field(-30.0, alias="tx_gain")
+    xo_correction_hz: (
+        Annotated[Hertz, Field(ge=NOMINAL_XO_HZ - XO_RANGE_HZ, le=NOMINAL_XO_HZ + XO_RANGE_HZ)] | None
+    ) = Field(
+        None, alias="xo_correction", description="The measured frequency of the radio's 40 MHz crystal."
+    )
+    serial: Name | None = Field(None, description="A radio with any other hw_serial is refused.")
 
 
 class EntitySection(Section):
@@ -134,4 +160,5 @@ class SiteFile(Section):
     money: MoneySection = MoneySection.model_validate({})
     radios: RadiosSection = RadiosSection.model_validate({})
     interference: InterferenceSection | None = None
+    simulation: SimulationSection = SimulationSection.model_validate({})
     entities: dict[Name, EntitySection] = Field(min_length=1)

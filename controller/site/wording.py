@@ -66,7 +66,7 @@ def _reword(detail: ErrorDetails, root: type[BaseModel]) -> str:
         return f"this key is unknown. {suggest(str(path[-1]), _keys_at(root, path[:-1]))}"
     if kind == "missing":
         return (
-            "this pair lacks a value. Give two."
+            "this list is too short. Add the value."
             if isinstance(path[-1], int)
             else "this key is missing. Add it."
         )

@@ -21,6 +21,7 @@ class Ledger(Database):
             "CREATE TABLE entries (number INTEGER PRIMARY KEY, body TEXT NOT NULL, seal TEXT NOT NULL)",
             "CREATE TABLE outcomes (round INTEGER PRIMARY KEY, radios TEXT NOT NULL)",
             "CREATE TABLE footprints (device TEXT NOT NULL, low_hz INTEGER NOT NULL, high_hz INTEGER NOT NULL)",
+            "CREATE TABLE releases (device TEXT PRIMARY KEY)",
         ),
     )
 
@@ -56,3 +57,13 @@ class Ledger(Database):
         for device, bands in footprints.items():
             for band in bands:
                 self.query("INSERT INTO footprints VALUES (?, ?, ?)", device, band.low_hz, band.high_hz)
+
+    def release(self, device: str) -> None:
+        """Leave word for the controller, running or not, that a lost radio is silent."""
+        self.query("INSERT OR IGNORE INTO releases VALUES (?)", device)
+
+    def take_releases(self) -> list[str]:
+        devices = [device for (device,) in self.query("SELECT device FROM releases")]
+        for device in devices:
+            self.query("DELETE FROM releases WHERE device = ?", device)
+        return devices

@@ -5,6 +5,8 @@ from controller.clock import SimulatedClock
 from controller.round import Controller
 from radio import MockRadio
 
+from ..support import make_site
+
 
 class Bench:
     """A site on mock radios that outlive any one controller, in simulated time."""
@@ -12,7 +14,7 @@ class Bench:
     def __init__(self, site):
         self.site = site
         self.clock = SimulatedClock()
-        self.models = simulated_plutos(site)
+        self.models = simulated_plutos(site, self.clock)
 
     def controller(self):
         radios = {name: MockRadio(model) for name, model in self.models.items()}
@@ -33,6 +35,4 @@ class Bench:
 
 @pytest.fixture
 def bench(tmp_path):
-    from ..support import make_site
-
     return lambda *args, **sections: Bench(make_site(tmp_path, *args, **sections))

@@ -10,7 +10,7 @@ import pytest
 
 from controller.site import load_site
 
-from ..support import OFFICE, ROOT, emulating, fairband, is_muted, json_lines, running
+from ..support import OFFICE, ROOT, emulating, fairband, is_muted, json_lines, running, write_site
 
 
 def test_assign_prints_the_contracts_json():
@@ -103,4 +103,25 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     assert (
         "on air"
         in fairband("run", "site.yaml", "--rounds", 1, "--period", 0, cwd=tmp_path / "installed").stdout
+    )
+
+
+def test_the_hil_suite_runs_on_a_site_of_ones_own(adi, tmp_path):
+    with emulating(write_site(tmp_path, simulation={"loss": "40 dB"}), tmp_path) as lab:
+        command = [
+            sys.executable,
+            "-m",
+            "pytest",
+            "hil",
+            "--site",
+            lab,
+            "-k",
+            "pyadi",
+            "-p",
+            "no:cacheprovider",
+        ]
+        done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+    assert all(
+        "faults cannot be injected" in line for line in done.stdout.splitlines() if line.startswith("SKIPPED")
     )

@@ -1,0 +1,27 @@
+"""One process at a time runs from a state directory. The system frees the lock when that process dies."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from ..errors import FairbandError, StoreError
+
+
+@contextmanager
+def exclusive(state_dir: Path, holder: str) -> Iterator[None]:
+    lock = FileLock(state_dir / "lock", timeout=0, thread_local=False)
+    try:
+        state_dir.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise FairbandError(f"Another {holder} is running from {state_dir}. Stop it first.") from None
+    except OSError as error:
+        raise StoreError(
+            f"{state_dir} cannot be used: {error.strerror}. Check the disk's space and permissions, or give another --state."
+        ) from error
+    try:
+        yield
+    finally:
+        lock.release()

@@ -1,0 +1,56 @@
+"""SIGKILL at random moments, with emulated radios that live on."""
+
+import json
+import subprocess
+import sys
+
+from controller.site import load_site
+from controller.store.ledger import Ledger
+
+from ..support import ROOT, emulating, fairband, is_muted, write_site
+
+# Importing once and forking puts every kill inside Fairband's own work, and not in Python's start-up.
+KILLER = """
+import os, random, sys, time
+import adi
+import controller.cli.display, controller.round
+from controller.cli import main
+
+site, rng = sys.argv[1], random.Random(7)
+sys.argv = ["fairband", "run", site, "--json"]
+for kill in range(50):
+    if not (child := os.fork()):
+        main()
+    time.sleep(rng.uniform(0, 0.02 + 0.01 * kill))
+    os.kill(child, 9)
+    assert os.waitpid(child, 0)[1] == 9, "it stopped by itself"
+"""
+
+
+def test_50_kills_charge_nobody_twice_and_lose_no_coin(adi, tmp_path):
+    with emulating(write_site(tmp_path, money={"preload": 20_000, "coin": 1}), tmp_path) as lab:
+        killed = subprocess.run([sys.executable, "-c", KILLER, lab], cwd=ROOT, capture_output=True, text=True)
+        assert killed.returncode == 0, killed.stderr
+        printed = [
+            json.loads(line)
+            for line in (killed.stdout + fairband("run", lab, "--rounds", 1, "--json").stdout).splitlines()
+        ]
+        assert all(is_muted(adi.Pluto(device.uri)) for device in load_site(lab).devices.values())
+
+    state = lab.with_suffix(".state")
+    assert "and 3 certificates" in fairband("audit", "--state", state).stdout
+    numbers = [line["round"] for line in printed]
+    assert len(numbers) > 20 and numbers == sorted(set(numbers))
+    with Ledger(state) as ledger:
+        rounds = [
+            entry for sealed in ledger.entries() if (entry := json.loads(sealed.body))["kind"] == "round"
+        ]
+    for line in printed:
+        assert {entity: bill["price"] for entity, bill in rounds[line["round"] - 1]["bills"].items()} == line[
+            "payments"
+        ]
+    for entity, balance in printed[-1]["balance_coins"].items():
+        assert (
+            abs(20_000 - balance - sum(each["bills"].get(entity, {"price": 0})["price"] for each in rounds))
+            < 1
+        )
