@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint constraints
+.PHONY: demo test soak bench lint constraints
 
 demo: $(READY)
 	state=$$(mktemp -d) && trap 'rm -rf "$$state"' EXIT && \
@@ -11,6 +11,13 @@ demo: $(READY)
 test: $(READY)
 	@sh .ci/system-packages
 	$(BIN)/pytest -q -n 3
+
+soak: $(READY)
+	$(BIN)/pytest -q -s hil/test_soak.py --soak-rounds 500
+
+# `make bench ONLY=retune` runs one.
+bench: $(READY)
+	$(BIN)/python -m tests.benchmarks $(ONLY)
 
 lint: $(READY)
 	$(BIN)/ruff check .
