@@ -9,6 +9,7 @@ from .problem import Assignment, Device, Grant, Problem
 from .sam import sam
 from .sas import sas
 from .valuations import Log, Sqrt, Table, Valuation
+from .vcg import vcg
 
 __all__ = [
     "MHZ",
@@ -32,4 +33,5 @@ __all__ = [
     "graph_from_positions",
     "sam",
     "sas",
+    "vcg",
 ]

@@ -6,8 +6,9 @@ from .errors import InvalidProblem
 from .problem import Assignment, Mechanism, Problem
 from .sam import sam
 from .sas import sas
+from .vcg import vcg
 
-MECHANISMS: dict[str, Mechanism] = {"sas": sas, "sam": sam}
+MECHANISMS: dict[str, Mechanism] = {"sas": sas, "sam": sam, "vcg": vcg}
 
 
 def choose(problem: Problem, name: str = "auto") -> Mechanism:
@@ -15,7 +16,7 @@ def choose(problem: Problem, name: str = "auto") -> Mechanism:
     if name == "auto":
         closed = {device.closed for device in problem.devices}
         unbroken = len(closed) <= 1 and len(subtract(problem.free, next(iter(closed), ()))) <= 1
-        name = "sas" if unbroken and problem.is_one_domain else "sam"
+        name = "sas" if unbroken and problem.is_one_domain else "vcg"
     if name not in MECHANISMS:
         raise InvalidProblem(f"there is no mechanism {name!r}. Use auto, {', '.join(MECHANISMS)}.", "name")
     return MECHANISMS[name]

@@ -37,6 +37,7 @@ class Grid:
         for at in range(1, len(self._free)):
             apart_hz = self._free[at].low_hz - self._free[at - 1].low_hz
             self._starts[at] = self._starts[at - 1] + apart_hz // self._step_hz
+        self.stretches = self.spans()
 
     @property
     def pitch(self) -> int:

@@ -32,6 +32,8 @@ class NoPlacement(Exception):
 
     @property
     def verdict(self) -> str:
+        if len(self.devices) == 1:
+            return "does not fit"
         return "do not fit together" if self.proven else "could not be fitted together by a bounded search"
 
 
@@ -42,20 +44,22 @@ class Placement:
     options: Sequence[Sequence[int]]
     gaps: Sequence[Mapping[int, int]]
 
+    def lowest_open(self, device: int, options: Sequence[int], placed: Positions) -> int | None:
+        """The lowest of `options` that is far enough from each placed neighbour."""
+        at = 0
+        taken = [(placed[j] - gap, placed[j] + gap) for j, gap in self.gaps[device].items() if j in placed]
+        for below, above in sorted(taken):
+            if at < len(options) and below < options[at] < above:
+                at = bisect_left(options, above)
+        return options[at] if at < len(options) else None
+
     def first_fit(self, order: Iterable[int], placed: Positions | None = None) -> Positions | None:
         """Give each device in turn its lowest position that is still open."""
         placed = dict(placed or {})
         for device in order:
-            options, at = self.options[device], 0
-            taken = (
-                (placed[j] - gap, placed[j] + gap) for j, gap in self.gaps[device].items() if j in placed
-            )
-            for below, above in sorted(taken):
-                if at < len(options) and below < options[at] < above:
-                    at = bisect_left(options, above)
-            if at == len(options):
+            if (position := self.lowest_open(device, self.options[device], placed)) is None:
                 return None
-            placed[device] = options[at]
+            placed[device] = position
         return placed
 
     def search(self, devices: Iterable[int]) -> Positions:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property
+from typing import TypeVar
 
 import networkx as nx
 import numpy as np
@@ -164,15 +165,17 @@ class Problem:
         return np.array([index[device.entity] for device in self.devices], dtype=np.int64)
 
     @cached_property
-    def _neighbours(self) -> list[list[int]]:
+    def _neighbours(self) -> list[tuple[int, ...]]:
         """Each device's neighbours by index, in an order that does not depend on how the graph was built."""
         count = len(self.devices)
         if self.graph is None:
             require_few_edges(count * (count - 1) // 2)
-            return [[j for j in range(count) if j != i] for i in range(count)]
+            return [(*range(i), *range(i + 1, count)) for i in range(count)]
         index = {device.name: at for at, device in enumerate(self.devices)}
         adjacent = dict(self.graph.adjacency())
-        return [sorted(index[name] for name in adjacent.get(device.name, ())) for device in self.devices]
+        return [
+            tuple(sorted(map(index.__getitem__, adjacent.get(device.name, ())))) for device in self.devices
+        ]
 
 
 @dataclass(frozen=True, slots=True)
@@ -199,6 +202,15 @@ class Assignment:
 
 
 Mechanism = Callable[[Problem], Assignment]
+_Record = TypeVar("_Record", Band, Grant)
+
+
+def _in_bulk(kind: type[_Record], *columns: Sequence[object]) -> list[_Record]:
+    """Fill records slot by slot. Calling a frozen dataclass once per device takes longer than all of SAS."""
+    records = [object.__new__(kind) for _ in columns[0]]
+    for slot, column in zip(fields(kind), columns, strict=True):
+        deque(map(getattr(kind, slot.name).__set__, records, column), maxlen=0)
+    return records
 
 
 def settle(
@@ -212,12 +224,9 @@ def settle(
     """Turn a mechanism's arrays into its result: widths in steps above the minimum, prices by entity."""
     highs_hz = lows_hz + problem.min_width_hz + extra_steps * problem.step_hz
     values = problem._values[np.arange(len(lows_hz)), extra_steps]
-    grants = {
-        device.name: Grant(device.entity, Band(low_hz, high_hz), value)
-        for device, low_hz, high_hz, value in zip(
-            problem.devices, lows_hz.tolist(), highs_hz.tolist(), values.tolist(), strict=True
-        )
-    }
+    bands = _in_bulk(Band, lows_hz.tolist(), highs_hz.tolist())
+    owned = _in_bulk(Grant, [device.entity for device in problem.devices], bands, values.tolist())
+    grants = dict(zip((device.name for device in problem.devices), owned, strict=True))
     payments = prices + problem.base_charge * np.bincount(problem._owners)
     warnings = list(notes)
     if cheap := [

@@ -1,5 +1,7 @@
 """SAM: the paper's truthful mechanism for several collision domains."""
 
+from itertools import chain
+
 import numpy as np
 
 from .grid import Grid, widest_span
@@ -41,7 +43,7 @@ def sam(problem: Problem) -> Assignment:
     bids[np.arange(pairs + 1) >= most_pairs[:, None]] = 0
 
     device = np.repeat(np.arange(len(slots)), [len(near) for near in problem._neighbours])
-    rival = np.fromiter((j for near in problem._neighbours for j in near), np.int64, len(device))
+    rival = np.fromiter(chain.from_iterable(problem._neighbours), np.int64, len(device))
     adjacent = np.abs(slots[device] - slots[rival]) == 1
     device, rival = device[adjacent], rival[adjacent]
 

@@ -1,5 +1,6 @@
 """A site that has been read and checked."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
@@ -58,6 +59,13 @@ class Site:
     def may_transmit(self) -> bool:
         """Real radios stay muted until the site says where their signal goes."""
         return self.radios.backend == "mock" or self.radios.environment is not None
+
+    def drawing_positions(self) -> dict[str, tuple[float, float]]:
+        """The devices' own positions if all have one, and otherwise places around a circle."""
+        turn = 2 * math.pi / len(self.devices)
+        known = {name: device.position_m for name, device in self.devices.items() if device.position_m}
+        circle = {name: (math.sin(at * turn), math.cos(at * turn)) for at, name in enumerate(self.devices)}
+        return known if len(known) == len(circle) else circle
 
     def error(self, path: KeyPath, message: str) -> BadFile:
         return BadFile([self.document.mistake(path, message)])

@@ -73,10 +73,11 @@ class BandSection(Section):
 class MechanismSection(Section):
     """The rules of the auction."""
 
-    name: Literal["auto", "sas", "sam"] = "auto"
+    name: Literal["auto", "sas", "sam", "vcg"] = "auto"
     min_width_hz: Hertz = Field(6 * MHZ, alias="min_width")
     max_width_hz: Hertz = Field(40 * MHZ, alias="max_width")
     step_hz: Hertz = Field(MHZ, alias="step")
+    guard_hz: Hertz = Field(0, alias="guard", description="A gap to keep between neighbours' bands.")
     base_charge: float = Field(0.6, description="The price of the minimum width, per device and round.")
     slots: int | None = Field(None, description="SAM's number of slots. By default, the fewest that work.")
 
