@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..errors import BadInput, FairbandError
-from . import money, radios, rounds, sites
+from . import money, radios, research, rounds, sites
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -23,6 +23,7 @@ for command in (
     radios.release,
     radios.emulate,
     money.audit,
+    research.evaluate,
 ):
     app.command()(command)
 app.add_typer(money.bank, name="bank")

@@ -1,6 +1,6 @@
 """Tables and bars for the terminal. Names go in as `Text`, so that none is read as markup."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich import box
 from rich.cells import cell_len
@@ -36,6 +36,22 @@ def show_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[objec
 def show_assignment(site: Site, assignment: Assignment) -> None:
     show_table(_title(site, assignment), _ASSIGNMENT_COLUMNS, _rows(site, assignment).values())
     _show_bars(site, assignment)
+
+
+def show_comparison(results: Mapping[str, Assignment], refusals: Mapping[str, str]) -> None:
+    best = max(each.total_value for each in results.values())
+    rows = [
+        (
+            name,
+            f"{each.total_value:.2f}",
+            f"{each.total_value / best if best else 1:.1%}",
+            f"{sum(each.payments.values()):.2f}",
+        )
+        for name, each in results.items()
+    ]
+    show_table("Compared", ["Mechanism", "Total value", "Of the best", "Total paid"], rows)
+    for name, reason in refusals.items():
+        print(f"{name} refuses this site: {reason}")
 
 
 def show_round(site: Site, report: RoundReport) -> None:

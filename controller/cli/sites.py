@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import BadInput
+from ..errors import BadFile, BadInput
 from .options import Json, SitePath, print_json, warn
 
 
@@ -15,6 +15,7 @@ class MechanismName(StrEnum):
     auto = "auto"
     sas = "sas"
     sam = "sam"
+    vcg = "vcg"
 
 
 def init(file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to create.")]) -> None:
@@ -32,6 +33,8 @@ def assign(
     mechanism: Annotated[
         MechanismName | None, typer.Option(help="Use this one instead of the site's.")
     ] = None,
+    compare: Annotated[bool, typer.Option("--compare", help="Show all three mechanisms.")] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the bands and the graph.")] = None,
     json: Json = False,
 ) -> None:
     """Compute one assignment. This touches no radio and no money."""
@@ -40,10 +43,29 @@ def assign(
     from . import display
 
     site = load_site(site_path)
-    assignment = site.assign(mechanism)
-    for note in assignment.notes:
-        warn(note)
+    results, refusals = {}, {}
+    for name in ("sas", "sam", "vcg") if compare else (mechanism or site.mechanism,):
+        try:
+            results[name] = site.assign(name)
+        except BadFile as refusal:
+            refusals[name] = refusal
+    if not results:
+        raise refusals[name]
+    for name, assignment in results.items():
+        for note in assignment.notes:
+            warn(f"{name}: {note}" if compare else note)
+    if plot:
+        from ..plots import plot_assignments
+
+        plot_assignments(site, results, plot)
+    reasons = {name: refusal.mistakes[0].message for name, refusal in refusals.items()}
     if json:
-        print_json(assignment_json(assignment))
-    else:
+        each = {name: assignment_json(assignment) for name, assignment in results.items()}
+        print_json(
+            each | {name: {"refused": why} for name, why in reasons.items()} if compare else each[name]
+        )
+        return
+    for assignment in results.values():
         display.show_assignment(site, assignment)
+    if compare:
+        display.show_comparison(results, reasons)

@@ -1,6 +1,7 @@
 """The commands, as separate processes."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import zipfile
 
 import pytest
 
+from controller.evaluation.experiments import plan
 from controller.site import load_site
 
 from ..support import OFFICE, ROOT, emulating, fairband, is_muted, json_lines, running, write_site
@@ -125,3 +127,24 @@ def test_the_hil_suite_runs_on_a_site_of_ones_own(adi, tmp_path):
     assert all(
         "faults cannot be injected" in line for line in done.stdout.splitlines() if line.startswith("SKIPPED")
     )
+
+
+def test_compare_and_plot(tmp_path):
+    band = {"low": "470 MHz", "high": "496 MHz", "exclude": [["484 MHz", "488 MHz"]]}
+    site = write_site(tmp_path, {"a$x_$": {}, "b1": {}, "c1": {}}, band)
+    results = json.loads(
+        fairband("assign", site, "--compare", "--json", "--plot", tmp_path / "bands.svg").stdout
+    )
+    assert "4 MHz is missing" in results["sas"]["refused"]
+    assert results["vcg"] == json.loads(fairband("assign", site, "--json").stdout)
+    assert "a$x_$" in (tmp_path / "bands.svg").read_text()
+    assert re.search(r"sas +140.75 +100.0%", fairband("assign", OFFICE, "--compare").stdout)
+
+
+def test_evaluate_writes_its_tables_and_figures(tmp_path):
+    out = fairband("evaluate", "--runs", 10, "--out", tmp_path).stdout
+    assert all(figure in out for figure in ("18.94", "14.62", "7.62%", "3.50 ms"))
+    assert out.count("0 of 10 lies paid") == 6
+    assert len(list(tmp_path.glob("*.png"))) == 6
+    again = [",".join(map(str, row.values())) for row in plan(0, 10)[0]]
+    assert (tmp_path / "cheating.csv").read_text().splitlines()[1:11] == again

@@ -44,6 +44,16 @@ def test_the_hold_ends_as_soon_as_the_radio_is_confirmed_silent(bench):
         assert len(lab.on_air()) == 3
 
 
+def test_a_band_is_held_against_neighbours_only(bench):
+    lab = bench(band=(470, 482), interference={"edges": [["a1", "b1"]]})
+    with lab.controller() as controller:
+        held = bands(controller.run_round())["a1"]
+        lab.models["a1"].cut_link(5)
+        assert overlapping(controller.run_round(), held) == ["c1"]
+        assert {"b1", "c1"} < lab.on_air().keys()
+        lab.clock.sleep(5)
+
+
 def test_a_radio_lost_in_mid_retune_holds_both_bands(bench):
     lab = bench(band=(470, 506))
     small = {name: Log(9, 6 * MHZ) for name in lab.models}

@@ -1,0 +1,142 @@
+"""Each experiment yields one row for each run. Given a seed, all but the timings repeat exactly."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+
+from mechanisms import Assignment, Infeasible, Problem, assign
+from mechanisms.choice import MECHANISMS
+from mechanisms.optimum import optimum
+
+from ..money.bank import Bank
+from ..money.chain import CHECKPOINT_SPACING, Chain
+from ..money.records import Payment
+from ..money.verifier import Verifier
+from .setups import AGAINST_THE_OPTIMUM, FORMS, ISM_BAND, ONE_DOMAIN, SEVERAL_DOMAINS, Setup, with_a_cheater
+
+Row = dict[str, Any]
+
+_PAPER_CHAIN_COINS = 1000
+_OPTIMUM_EFFORT = 10.0
+
+
+@dataclass(frozen=True)
+class Series:
+    """`runs` rows of the table called `table`."""
+
+    table: str
+    runs: int
+    rows: Iterator[Row]
+
+    def __iter__(self) -> Iterator[Row]:
+        return islice(self.rows, self.runs)
+
+
+def plan(seed: int, runs: int) -> list[Series]:
+    """`runs` is the size of the cheating experiment. The others keep the paper's proportion to it."""
+
+    def rng() -> np.random.Generator:
+        # Every series starts from the seed, so mechanisms and bands are compared on the same sites.
+        return np.random.default_rng(seed)
+
+    def share(per_thousand: int) -> int:
+        return max(1, runs * per_thousand // 1000)
+
+    return [
+        *(Series("cheating", runs, _cheating(name, form, rng())) for name in MECHANISMS for form in FORMS),
+        Series("payments", runs, _with_and_without_payments(rng())),
+        *(Series("bands", share(100), _total_value(setup, rng())) for setup in (SEVERAL_DOMAINS, ISM_BAND)),
+        Series("paying", _PAPER_CHAIN_COINS, _paying()),
+        Series("verifying", share(100), _verifying(rng())),
+        *(
+            Series("optimum", share(each), _share_of_optimum(setup, rng()))
+            for setup, each in AGAINST_THE_OPTIMUM
+        ),
+    ]
+
+
+def _true_value(truth: Problem, assignment: Assignment, entity: str | None = None) -> float:
+    return sum(
+        device.valuation.value(assignment.grants[device.name].band.width_hz)
+        for device in truth.devices
+        if entity in (None, device.entity)
+    )
+
+
+def _cheating(mechanism: str, form: str, rng: np.random.Generator) -> Iterator[Row]:
+    for run in count(1):
+        truth = (ONE_DOMAIN if mechanism == "sas" else SEVERAL_DOMAINS).draw(rng, form)
+        cheater, lie = with_a_cheater(truth, rng)
+        honest, cheating = (
+            _true_value(truth, result, cheater) - result.payments[cheater]
+            for result in (assign(truth, mechanism), assign(lie, mechanism))
+        )
+        yield {
+            "mechanism": mechanism,
+            "form": form,
+            "run": run,
+            "payoff_change": round(cheating - honest, 9) + 0.0,
+        }
+
+
+def _with_and_without_payments(rng: np.random.Generator) -> Iterator[Row]:
+    """With payments everyone tells the truth. Without them, one entity cheats."""
+    for run in count(1):
+        truth = ONE_DOMAIN.draw(rng)
+        lie = with_a_cheater(truth, rng)[1]
+        values = [_true_value(truth, assign(bids, "sas")) for bids in (truth, lie)]
+        yield {"run": run, "with_payments": values[0], "without_payments": values[1]}
+
+
+def _total_value(setup: Setup, rng: np.random.Generator) -> Iterator[Row]:
+    for run in count(1):
+        problem = setup.draw(rng)
+        values = {name: assign(problem, name).total_value for name in ("sam", "vcg")}
+        yield {"band_mhz": setup.free[0].width_hz // 10**6, "run": run, **values}
+
+
+def _milliseconds(action: Callable[[], object]) -> float:
+    start_s = time.perf_counter()
+    action()
+    return 1000 * (time.perf_counter() - start_s)
+
+
+def _paying() -> Iterator[Row]:
+    chains = {
+        "without_checkpoints_ms": Chain.mint(_PAPER_CHAIN_COINS, spacing=_PAPER_CHAIN_COINS + 1),
+        "with_checkpoints_ms": Chain.mint(_PAPER_CHAIN_COINS, spacing=CHECKPOINT_SPACING),
+    }
+    for coin in count(1):
+        yield {"coin": coin} | {
+            name: _milliseconds(partial(chain.link, coin)) for name, chain in chains.items()
+        }
+
+
+def _verifying(rng: np.random.Generator) -> Iterator[Row]:
+    bank, chain = Bank(rng.bytes(32), "paper", "1"), Chain.mint(_PAPER_CHAIN_COINS)
+    verifier = Verifier(bank.opening)
+    verifier.register(bank.certify("e0", "d0", 1, chain.length, chain.tail))
+    while True:
+        coins = int(rng.integers(1, chain.length + 1))
+        payment = Payment(round=1, device="d0", serial=1, coins=coins, link=chain.link(coins).hex())
+        yield {"coins": coins, "verify_ms": _milliseconds(partial(verifier.verify, payment))}
+
+
+def _share_of_optimum(setup: Setup, rng: np.random.Generator) -> Iterator[Row]:
+    """A site that no assignment can serve is drawn again. A mechanism that refuses any other gets no share."""
+    while True:
+        problem = setup.draw(rng)
+        values: dict[str, float | None] = dict.fromkeys(MECHANISMS)
+        for name in MECHANISMS:
+            with suppress(Infeasible):
+                values[name] = assign(problem, name).total_value
+        if any(values.values()):
+            best = optimum(problem, _OPTIMUM_EFFORT)
+            shares = {name: value and round(value / best.ceiling, 6) for name, value in values.items()}
+            yield {"setup": setup.name, "optimum": best.ceiling, "proven": best.proven, **shares}

@@ -1,0 +1,122 @@
+"""The experiments' rows as CSV files, figures and a summary beside the paper's own numbers."""
+
+import csv
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from statistics import fmean
+
+from matplotlib.figure import Figure
+
+from mechanisms.choice import MECHANISMS
+
+from .experiments import Row
+
+Tables = Mapping[str, Sequence[Row]]
+
+SUMMARY_COLUMNS = ("Figure", "Fairband", "Paper")
+_PAPER_LOSS = {("sas", "log"): "18.94", ("sas", "sqrt"): "14.62"}
+
+
+def _grouped(rows: Sequence[Row], *keys: str) -> dict[tuple[str, ...], list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[tuple(str(row[key]) for key in keys)].append(row)
+    return groups
+
+
+def _column(rows: Sequence[Row], name: str) -> list[float]:
+    return [row[name] for row in rows if row[name] is not None]
+
+
+def summary(tables: Tables) -> Iterator[tuple[str, str, str]]:
+    for (name, form), rows in _grouped(tables["cheating"], "mechanism", "form").items():
+        changes = _column(rows, "payoff_change")
+        ours = f"{0.0 - fmean(changes):.2f}; {sum(change > 0 for change in changes)} of {len(rows)} lies paid"
+        yield f"Mean loss from cheating: {name}, {form}", ours, _PAPER_LOSS.get((name, form), "")
+    gain = fmean(row["with_payments"] / row["without_payments"] - 1 for row in tables["payments"])
+    yield "Value that payments add, with one cheater", f"{gain:.2%}", "7.62%"
+    for (band_mhz,), rows in _grouped(tables["bands"], "band_mhz").items():
+        means = ", ".join(f"{name} {fmean(_column(rows, name)):.1f}" for name in ("sam", "vcg"))
+        yield f"Mean total value in {band_mhz} MHz", means, ""
+    for how in ("without", "with"):
+        mean_ms = fmean(_column(tables["paying"], f"{how}_checkpoints_ms"))
+        yield f"Making a payment {how} checkpoints", f"{mean_ms:.3f} ms", ""
+    yield "Verifying a payment", f"{fmean(_column(tables['verifying'], 'verify_ms')):.3f} ms", "3.50 ms"
+    for (setup,), rows in _grouped(tables["optimum"], "setup").items():
+        for name in MECHANISMS:
+            if shares := _column(rows, name):
+                ours = f"{fmean(shares):.2%}, worst {min(shares):.2%}; served {len(shares)} of {len(rows)}"
+                yield f"Share of the optimum: {setup}, {name}", ours, ""
+    proven = sum(_column(tables["optimum"], "proven"))
+    yield "Optima proven (the rest use the solver's upper bound)", f"{proven} of {len(tables['optimum'])}", ""
+
+
+def write_results(tables: Tables, out: Path) -> None:
+    summed_up = [dict(zip(SUMMARY_COLUMNS, line, strict=True)) for line in summary(tables)]
+    for name, rows in {**tables, "summary": summed_up}.items():
+        with (out / f"{name}.csv").open("w", newline="", encoding="utf-8") as file:
+            writer = csv.DictWriter(file, list(rows[0]))
+            writer.writeheader()
+            writer.writerows(rows)
+    for draw in (_cheating, _payments, _bands, _paying, _verifying, _optimum):
+        name, figure = draw.__name__.removeprefix("_"), Figure(figsize=(9, 5.5), layout="constrained")
+        draw(figure, tables[name])
+        figure.savefig(out / f"{name}.png", dpi=120)
+
+
+def _cheating(figure: Figure, rows: Sequence[Row]) -> None:
+    groups = _grouped(rows, "mechanism", "form")
+    for axes, (key, group) in zip(
+        figure.subplots(len(MECHANISMS), 2, sharex=True).flat, groups.items(), strict=True
+    ):
+        axes.plot(_column(group, "run"), _column(group, "payoff_change"), ".", markersize=2)
+        axes.set_title(", ".join(key))
+    figure.supxlabel("Run")
+    figure.supylabel("Change in the cheater's payoff")
+
+
+def _distributions(figure: Figure, samples: Mapping[str, Sequence[float]]) -> None:
+    axes = figure.subplots()
+    for label, values in samples.items():
+        axes.ecdf(values, label=label)
+    axes.set(xlabel="Total true value", ylabel="Share of runs")
+    axes.legend()
+
+
+def _payments(figure: Figure, rows: Sequence[Row]) -> None:
+    labels = {"with_payments": "SAS", "without_payments": "No payments, and one entity cheats"}
+    _distributions(figure, {label: _column(rows, name) for name, label in labels.items()})
+
+
+def _bands(figure: Figure, rows: Sequence[Row]) -> None:
+    groups = _grouped(rows, "band_mhz").items()
+    _distributions(
+        figure,
+        {f"{name}, {mhz} MHz": _column(group, name) for (mhz,), group in groups for name in ("sam", "vcg")},
+    )
+
+
+def _paying(figure: Figure, rows: Sequence[Row]) -> None:
+    axes = figure.subplots()
+    for how in ("without", "with"):
+        axes.plot(_column(rows, "coin"), _column(rows, f"{how}_checkpoints_ms"), label=f"{how} checkpoints")
+    axes.set(xlabel="Coins spent so far", ylabel="Time to make a payment, ms")
+    axes.legend()
+
+
+def _verifying(figure: Figure, rows: Sequence[Row]) -> None:
+    axes = figure.subplots()
+    axes.plot(_column(rows, "coins"), _column(rows, "verify_ms"), ".")
+    axes.set(xlabel="Coins in the payment", ylabel="Time to verify it, ms")
+
+
+def _optimum(figure: Figure, rows: Sequence[Row]) -> None:
+    groups = _grouped(rows, "setup")
+    for axes, ((setup,), group) in zip(
+        figure.subplots(1, len(groups), sharey=True), groups.items(), strict=True
+    ):
+        axes.boxplot([_column(group, name) for name in MECHANISMS], widths=0.6)
+        axes.set_xticks(range(1, len(MECHANISMS) + 1), list(MECHANISMS))
+        axes.set_title(setup, fontsize=9)
+    figure.supylabel("Share of the exact optimum")
