@@ -31,6 +31,7 @@ def _with_devices(problem: Problem, devices: Sequence[Device]) -> Problem:
 def admit(
     opening: Problem,
     bids: Mapping[str, Valuation],
+    free: Sequence[Band],
     closed: Mapping[str, tuple[Band, ...]],
     absent: Mapping[str, str],
     books: Books,
@@ -66,7 +67,8 @@ def admit(
             sat_out |= {device.name: CANNOT_PAY for device in devices}
             notes.append(f"{entity} cannot cover its base charges, so it sits out. Reload its wallet.")
     # A number of slots that suits the whole band may not fit in what is left of it.
-    rules = replace(opening, slots=None) if opening.slots and closed else opening
+    whole = not closed and free == opening.free
+    rules = opening if whole else replace(opening, free=free, slots=None)
     return Entrants(_with_devices(rules, admitted), sat_out, notes)
 
 

@@ -3,6 +3,7 @@
 import math
 
 from radio import Air, MockRadio, PlutoModel, PlutoRadio, Radio
+from radio.model.incumbents import INCUMBENTS
 
 from .clock import Clock, SystemClock
 from .site import Site
@@ -13,12 +14,20 @@ def simulated_plutos(site: Site, clock: Clock | None = None) -> dict[str, PlutoM
     simulation, graph = site.simulation, site.problem.graph
 
     def unplaced_loss_db(one: str, other: str) -> float:
-        return simulation.loss_db if graph is None or graph.has_edge(one, other) else math.inf
+        apart = graph is not None and one in graph and other in graph and not graph.has_edge(one, other)
+        return math.inf if apart else simulation.loss_db
 
     air = Air(seed=simulation.seed, now_s=(clock or SystemClock()).now_s, unplaced_loss_db=unplaced_loss_db)
     for cable in simulation.cables:
         air.cable(*cable)
-    return {
+    for each in simulation.incumbents:
+        center_hz = (
+            site.plan.channel(each.channel).center_hz if site.plan and each.channel else each.frequency_hz
+        )
+        air.add_incumbent(
+            INCUMBENTS[each.kind](center_hz or 0, each.level_dbm), each.start_s, each.stop_s or math.inf
+        )
+    models = {
         name: PlutoModel(
             name,
             chip=device.chip,
@@ -27,8 +36,11 @@ def simulated_plutos(site: Site, clock: Clock | None = None) -> dict[str, PlutoM
             position_m=device.position_m,
             ppm=simulation.ppm.get(name),
         )
-        for name, device in site.devices.items()
+        for name, device in site.all_radios.items()
     }
+    for name, offset_hz in simulation.offsets_hz.items():
+        models[name].error_hz = offset_hz
+    return models
 
 
 def radios_for(site: Site, clock: Clock | None = None) -> dict[str, Radio]:
@@ -39,4 +51,6 @@ def radios_for(site: Site, clock: Clock | None = None) -> dict[str, Radio]:
             name: MockRadio(model, timeout_s=timeout_s)
             for name, model in simulated_plutos(site, clock).items()
         }
-    return {name: PlutoRadio(device.uri or "", timeout_s=timeout_s) for name, device in site.devices.items()}
+    return {
+        name: PlutoRadio(device.uri or "", timeout_s=timeout_s) for name, device in site.all_radios.items()
+    }

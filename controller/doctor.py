@@ -43,7 +43,7 @@ def diagnose(site: Site, checkups: Mapping[str, Checkup]) -> list[Mistake]:
     """Each way in which the radios differ from the site, at its line in the site file."""
     mistakes, serials = [], dict[str, str]()
     for name, checkup in checkups.items():
-        device = site.devices[name]
+        device = site.all_radios[name]
         if found := (mismatch(device, checkup.info, serials) if checkup.info else ("uri", checkup.failure)):
             mistakes.append(site.document.mistake((*device.key_path, found[0]), found[1]))
         if checkup.info:
@@ -54,11 +54,11 @@ def diagnose(site: Site, checkups: Mapping[str, Checkup]) -> list[Mistake]:
 def advise(site: Site, checkups: Mapping[str, Checkup]) -> list[str]:
     """What is allowed, but perhaps not meant."""
     advice = [
-        f"{name} is an {checkup.info.chip.name}, and the site says {site.devices[name].chip.name}. "
+        f"{name} is an {checkup.info.chip.name}, and the site says {site.all_radios[name].chip.name}. "
         "Set its chip to give it wider bands."
         for name, checkup in checkups.items()
         if checkup.info
-        and checkup.info.chip.max_tx_bandwidth_hz > site.devices[name].chip.max_tx_bandwidth_hz
+        and checkup.info.chip.max_tx_bandwidth_hz > site.all_radios[name].chip.max_tx_bandwidth_hz
     ]
     if not site.may_transmit:
         advice.append("The radios will stay muted until the site gives radios.environment.")

@@ -13,7 +13,7 @@ from .clock import Clock
 from .errors import BadFile, Mistake
 from .identity import mismatch
 from .site import Site
-from .station import RadioReport, Station
+from .station import AirCheck, RadioReport, Station
 from .store.ledger import Footprints
 
 log = logging.getLogger(__name__)
@@ -30,8 +30,10 @@ class Fleet:
         self._site = site
         self._clock = clock
         self.stations = {
-            name: Station(device, radios[name], clock, lambda: site.may_transmit and not silenced())
-            for name, device in site.devices.items()
+            name: Station(
+                device, radios[name], clock, site.power, lambda: site.may_transmit and not silenced()
+            )
+            for name, device in site.all_radios.items()
         }
         self._pool = ThreadPoolExecutor(_MOST_THREADS, "radio")
         self._attempts: dict[str, Future[None]] = {}
@@ -51,9 +53,15 @@ class Fleet:
     def online(self) -> list[Station]:
         return [station for station in self.stations.values() if station.online]
 
+    @property
+    def monitors(self) -> list[Station]:
+        return [self.stations[name] for name in self._site.monitors]
+
     def neighbours(self, name: str) -> Iterable[str]:
         graph = self._site.problem.graph
-        return (other for other in self.stations if other != name) if graph is None else graph[name]
+        if graph is None:
+            return (other for other in self._site.devices if other != name)
+        return graph.adj.get(name, ())
 
     def connect(self) -> None:
         """Mute every radio that answers. A site that claims more than its radios have is refused."""
@@ -95,9 +103,11 @@ class Fleet:
         return {name: tuple(sorted(bands)) for name, bands in closed.items()}
 
     def release(self, name: str) -> None:
-        """Take the operator's word that a lost radio is silent."""
-        if name in self.stations and not self.stations[name].online:
-            self.stations[name].radiating = frozenset()
+        """Take the operator's word that a lost radio is silent, or that a barred one is mended."""
+        if station := self.stations.get(name):
+            station.barred = None
+            if not station.online:
+                station.radiating = frozenset()
 
     def patrol(self) -> None:
         """Read every radio back, try the lost ones again, end the holds that have run out, and put all right."""
@@ -119,37 +129,53 @@ class Fleet:
         self.settle()
 
     def retune(self, grants: Mapping[str, Band]) -> None:
+        """Give the radios their new grants. Those that move are left tuned, and muted until `settle`."""
         for name, station in self.stations.items():
+            if station.grant != grants.get(name) and not station.barred:
+                station.air_check = AirCheck()
             station.grant = grants.get(name)
+        self._move()
+
+    def revoke(self, is_closed: Callable[[Band], bool]) -> None:
+        for station in self.stations.values():
+            if station.grant and is_closed(station.grant):
+                log.warning("%s is muted: its band, %s, is no longer free.", station.name, station.grant)
+                station.grant = None
         self.settle()
 
     def settle(self) -> None:
+        """Put every radio on its grant, and on air if it may be."""
+        self._move()
+        self.each(Station.transmit, self.waiting())
+        for station in self.online:
+            station.radiating = frozenset([station.grant] if station.grant and station.sending else [])
+
+    def _move(self) -> None:
         """Break before make: every radio that is out of place is muted before any is tuned or unmuted."""
-        held = self.held()
-        movers = [station for station in self.online if not self._is_in_place(station, held)]
+        movers = [station for station in self.online if not self._is_in_place(station)]
         for station in movers:
             station.radiating |= set(filter(None, [station.grant]))
         self.each(Station.mute, (station for station in movers if not station.is_muted))
         self.each(Station.tune, movers)
-        # A radio lost in the last two steps may still be on a band that has been sold to its neighbour.
+
+    def waiting(self) -> list[Station]:
+        """The radios that are tuned and muted, and free to go on air."""
+        # A radio lost in mid-retune may still be on a band that has been sold to its neighbour.
         held = self.held()
-        clear = [station for station in movers if self._may_start(station, held)]
-        self.each(Station.transmit, clear)
-        for station in movers:
-            if station.online:
-                station.radiating = frozenset([station.grant] if station.grant and station.sending else [])
+        return [
+            station
+            for station in self.online
+            if station.grant
+            and station.is_muted
+            and station.is_tuned
+            and station.may_transmit()
+            and not any(map(station.grant.overlaps, held.get(station.name, ())))
+        ]
 
-    def _is_in_place(self, station: Station, held: Mapping[str, tuple[Band, ...]]) -> bool:
-        if not station.is_tuned:
-            return False
-        if station.is_on_air:
-            return self._may_start(station, {})
-        return station.is_muted and not self._may_start(station, held)
-
-    def _may_start(self, station: Station, held: Mapping[str, tuple[Band, ...]]) -> bool:
-        if station.grant is None or not station.may_transmit():
-            return False
-        return not any(map(station.grant.overlaps, held.get(station.name, ())))
+    @staticmethod
+    def _is_in_place(station: Station) -> bool:
+        rightly_on_air = station.is_on_air and station.grant is not None and station.may_transmit()
+        return station.is_tuned and (station.is_muted or rightly_on_air)
 
     def mute(self) -> None:
         """Silence every radio now. Any thread may call this."""

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 from radio import RadioInfo
 
-from .site.model import SiteDevice
+from .site.model import SiteRadio
 
 
-def mismatch(device: SiteDevice, info: RadioInfo, serials: Mapping[str, str]) -> tuple[str, str] | None:
+def mismatch(device: SiteRadio, info: RadioInfo, serials: Mapping[str, str]) -> tuple[str, str] | None:
     """The key at fault and the fix, or None. `serials` names the device that has claimed each serial."""
     if device.chip.max_tx_bandwidth_hz > info.chip.max_tx_bandwidth_hz:
         return "chip", (

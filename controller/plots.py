@@ -13,6 +13,7 @@ from mechanisms import MHZ, Assignment
 from mechanisms.band import subtract
 
 from .errors import BadInput
+from .sensing.detectors import Occupancy, channels
 from .site import Site
 
 # Past this many devices, names would only hide the picture.
@@ -42,6 +43,32 @@ def plot_assignments(site: Site, assignments: Mapping[str, Assignment], path: Pa
     _draw_graph(panels["graph"], site, colours)
     handles = [Patch(color=colour, label=entity) for entity, colour in list(colours.items())[:10]]
     figure.legend(handles=handles, loc="outside lower center", ncols=10, frameon=False)
+    _save(figure, path)
+
+
+@_plain_text
+def plot_scan(site: Site, found: Occupancy, path: Path) -> None:
+    figure = Figure(figsize=(13, 4.5), layout="constrained")
+    axes = figure.subplots()
+    trace = found.sweep.within(site.band.low_hz, site.band.high_hz).blocks(site.band.width_hz / 2000)
+    axes.plot(trace.centers_hz / MHZ, trace.levels_db, linewidth=0.8)
+    for bands, colour, label in (
+        (found.occupied, "#f6c6c2", "occupied"),
+        (found.uncovered, "0.88", "not covered"),
+    ):
+        for at, band in enumerate(bands):
+            axes.axvspan(
+                band.low_hz / MHZ, band.high_hz / MHZ, color=colour, label=None if at else label, zorder=0
+            )
+    if numbered := {
+        channel.center_hz / MHZ: str(number) for number, channel in channels(site.band, site.plan) if number
+    }:
+        axes.secondary_xaxis("top", xlabel="Channel").set_xticks(list(numbered), list(numbered.values()))
+    axes.set(
+        xlim=(site.band.low_hz / MHZ, site.band.high_hz / MHZ), xlabel="MHz", ylabel="dB over the noise floor"
+    )
+    if found.closed:
+        axes.legend()
     _save(figure, path)
 
 

@@ -11,7 +11,8 @@ from itertools import count
 from os import PathLike
 from typing import Self
 
-from mechanisms import Assignment, Valuation
+from mechanisms import Assignment, Band, Valuation
+from mechanisms.band import subtract
 from radio import Radio
 
 from .admission import Entrants, admit, allocate
@@ -22,6 +23,8 @@ from .fleet import Fleet
 from .money.records import Settlement
 from .money.treasury import Treasury
 from .report import RoundReport, radios_json
+from .sensing import air_check
+from .sensing.lookout import Lookout
 from .site.model import Site, state_dir_of
 from .store.latch import Latch
 from .store.lock import exclusive
@@ -50,6 +53,7 @@ class Controller:
         self._clock = clock or SystemClock()
         self._stopping = threading.Event()
         self._fleet = Fleet(site, radios or radios_for(site, clock), self._clock, self._silenced)
+        self._lookout = Lookout(site, self._fleet, self._clock) if site.sensing.enabled else None
         self._latched = False
         self._treasury: Treasury
 
@@ -95,10 +99,11 @@ class Controller:
     def run_round(self, bids: Mapping[str, Valuation] | None = None) -> RoundReport:
         """One round. `bids` replace the site file's, by device."""
         self._patrol()
-        entrants = self._admit(bids or {})
+        entrants = self._admit(bids or {}, self._free_spectrum())
         entrants, assignment = allocate(entrants, self.site.mechanism, self._treasury.books.last_without_room)
         settlement = self._collect(entrants, assignment)
         self._fleet.retune({name: grant.band for name, grant in assignment.grants.items()})
+        self._verify()
         return self._record(entrants, assignment, settlement)
 
     def run(self, rounds: int | None = None, period_s: float | None = None) -> Iterator[RoundReport]:
@@ -115,6 +120,7 @@ class Controller:
         end_s, next_patrol_s = self._clock.now_s() + period_s, self._clock.now_s() + patrol_s
         while not self._stopping.is_set() and (left_s := end_s - self._clock.now_s()) > 0:
             self._obey_latch()
+            self._sense()
             if self._clock.now_s() >= next_patrol_s:
                 self._patrol()
                 next_patrol_s = self._clock.now_s() + patrol_s
@@ -140,14 +146,28 @@ class Controller:
             self._fleet.release(name)
         self._fleet.patrol()
 
-    def _admit(self, bids: Mapping[str, Valuation]) -> Entrants:
-        absent = {
-            name: "radio offline" for name, station in self._fleet.stations.items() if not station.online
-        }
+    def _sense(self) -> None:
+        if self._lookout:
+            self._lookout.look_if_due(self._stopping.is_set)
+
+    def _free_spectrum(self) -> tuple[Band, ...]:
+        self._sense()
+        return subtract(self.site.problem.free, self._lookout.closed if self._lookout else ())
+
+    def _verify(self) -> None:
+        """The retune has read each radio back. Check it over the air too, if asked, and let it go on air."""
+        if self.site.sensing.verify:
+            air_check.verify(self._fleet, self.state_dir / "evidence")
+        self._fleet.settle()
+
+    def _admit(self, bids: Mapping[str, Valuation], free: tuple[Band, ...]) -> Entrants:
+        stations = [self._fleet.stations[name] for name in self.site.devices]
+        absent = {station.name: "outside its grant" for station in stations if station.barred}
+        absent |= {station.name: "radio offline" for station in stations if not station.online}
         if self._silenced():
             absent = dict.fromkeys(self.site.devices, "muted by the operator")
         with self._treasury.reading() as books:
-            return admit(self.site.problem, bids, self._fleet.held(), absent, books)
+            return admit(self.site.problem, bids, free, self._fleet.held(), absent, books)
 
     def _collect(self, entrants: Entrants, assignment: Assignment) -> Settlement:
         grants = {name: grant.band for name, grant in assignment.grants.items()}

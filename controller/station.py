@@ -5,20 +5,47 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from mechanisms import Band
-from radio import LibiioUnavailable, Radio, RadioError, RadioInfo, RadioState, RadioUnreachable, Tuning
+from radio import (
+    Capture,
+    LibiioUnavailable,
+    Radio,
+    RadioBusy,
+    RadioError,
+    RadioInfo,
+    RadioState,
+    RadioUnreachable,
+    SettingRefused,
+    Tuning,
+)
 from radio.chips import MUTE_GAIN_DB
+from radio.interface import Samples
 
 from .clock import Clock
-from .site.model import SiteDevice
+from .site.model import SiteRadio
+from .site.power import PowerSection
 
 log = logging.getLogger(__name__)
 
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 30.0
+_LISTENING_RATE_HZ = 20_000_000
+_LEAST_LISTENING_RATE_HZ = 5_000_000
+
+
+@dataclass(frozen=True)
+class AirCheck:
+    """What another radio heard of this one on its present grant. `evidence` is a SigMF file."""
+
+    verdict: Literal["verified", "unverified", "outside"] = "unverified"
+    center_hz: int | None = None
+    width_hz: int | None = None
+    listener: str | None = None
+    evidence: str | None = None
 
 
 @dataclass(frozen=True)
@@ -30,19 +57,26 @@ class RadioReport:
     transmitting: bool | None
     status: str
     problem: str | None
+    air_check: AirCheck
 
 
 class Station:
     """Its methods do not raise `RadioError`. A radio that fails is muted if it can be, and goes offline."""
 
     def __init__(
-        self, device: SiteDevice, radio: Radio, clock: Clock, may_transmit: Callable[[], bool]
+        self,
+        device: SiteRadio,
+        radio: Radio,
+        clock: Clock,
+        power: PowerSection | None,
+        allowed: Callable[[], bool],
     ) -> None:
         self.device = device
         self.name = device.name
         self.radio = radio
         self._clock = clock
-        self.may_transmit = may_transmit
+        self._power = power
+        self._allowed = allowed
         self._lock = threading.RLock()
         self.info: RadioInfo | None = None
         self.state: RadioState | None = None
@@ -51,6 +85,10 @@ class Station:
         self.grant: Band | None = None
         self.radiating: frozenset[Band] = frozenset()
         self.sending = False
+        self.gain_db = device.tx_gain_db
+        self.air_check = AirCheck()
+        # Why it may not transmit until the operator releases it.
+        self.barred: str | None = None
         self.lost_at_s = self.retry_at_s = clock.now_s()
         self._retry_s = _FIRST_RETRY_S
         self._failed_on: Band | None = None
@@ -58,6 +96,9 @@ class Station:
     @property
     def online(self) -> bool:
         return self.problem is None
+
+    def may_transmit(self) -> bool:
+        return self.barred is None and self._allowed()
 
     @property
     def is_tuned(self) -> bool:
@@ -67,7 +108,7 @@ class Station:
     @property
     def is_on_air(self) -> bool:
         """Whether it reads back as the controller left it when it went on air."""
-        state, gain_db = self.state, self.device.tx_gain_db
+        state, gain_db = self.state, self.gain_db
         if not (self.sending and state and state.lo_powered):
             return False
         # A user's own program may turn its gain down, but not up.
@@ -126,14 +167,34 @@ class Station:
             if self.online and self.grant is not None:
                 self.state = self.radio.tune(_tuning(self.grant))
 
-    def transmit(self) -> None:
-        """`may_transmit` is asked under the lock, so a mute from another thread is never overtaken."""
+    def transmit(self, probe: Samples | None = None) -> None:
+        """Send the device's own signal, or a probe, at its gain or the most that the power limit allows."""
         with self._guarded():
-            if self.online and self.grant is not None and self.may_transmit():
-                samples = self.device.transmission.samples(self.name, self.grant.width_hz)
-                self.sending = True
-                self.state = self.radio.transmit(samples, self.device.tx_gain_db)
-                self._retry_s = _FIRST_RETRY_S
+            # This is asked under the lock, so that a mute from another thread is never overtaken.
+            if not (self.online and self.grant and self.may_transmit()):
+                return
+            rate_hz = self.grant.width_hz
+            samples = self.device.transmission.samples(self.name, rate_hz) if probe is None else probe
+            self.gain_db = min(
+                self.device.tx_gain_db, self._power.most_gain_db(samples, rate_hz) if self._power else 0
+            )
+            self.sending, self.radiating = True, self.radiating | {self.grant}
+            self.state = self.radio.transmit(samples, self.gain_db)
+            self._retry_s = _FIRST_RETRY_S
+
+    def prepare_to_listen(self, center_hz: int) -> None:
+        """A radio keeps the rate of its grant, if that is fast enough. A muted one may take a faster one."""
+        keeps_rate = self.grant and self.is_tuned and self.grant.width_hz >= _LEAST_LISTENING_RATE_HZ
+        with self._guarded():
+            if self.online and self.is_muted and not keeps_rate:
+                self.state = self.radio.tune(Tuning(center_hz, _LISTENING_RATE_HZ))
+
+    def receive(self, center_hz: int, count: int, gain_db: int) -> Capture | None:
+        """None if it cannot listen now, as when a user's program holds its receiver."""
+        with self._guarded(), suppress(RadioBusy, SettingRefused):
+            if self.online:
+                return self.radio.receive(center_hz, count, gain_db)
+        return None
 
     def close(self) -> None:
         with self._guarded():
@@ -143,11 +204,13 @@ class Station:
                 self.sending, self.radiating, self.problem = False, frozenset(), "closed"
 
     def report(self) -> RadioReport:
-        state = self.state
+        state, problem = self.state, self.problem or self.barred
         if state is None:
-            return RadioReport(None, None, None, "lost", self.problem)
-        status = "faulty" if not self.online else "on air" if state.transmitting else "muted"
-        return RadioReport(state.center_hz, state.sample_rate_hz, state.transmitting, status, self.problem)
+            return RadioReport(None, None, None, "lost", problem, self.air_check)
+        status = "faulty" if problem else "on air" if state.transmitting else "muted"
+        return RadioReport(
+            state.center_hz, state.sample_rate_hz, state.transmitting, status, problem, self.air_check
+        )
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:

@@ -16,6 +16,8 @@ FLAT_SHARE = 0.9
 LO_TOLERANCE_HZ = 8
 RATE_TOLERANCE_HZ = 4
 
+FULL_OUTPUT_DBM = 7.0  # roughly, for a full-scale tone at 0 dB; second-hand, and not measured
+
 DAC_FULL_SCALE = 2**15
 ADC_FULL_SCALE = 2**11
 TX_PEAK = 2**14  # half of full scale, which leaves the interpolation filters room

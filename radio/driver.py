@@ -107,13 +107,15 @@ class Driver:
     def receive(self, center_hz: int, count: int, gain_db: int) -> Capture:
         with self._talking("receive") as link:
             self._switch_off(link, "loopback", "rx_dec8_filter_en")
-            self._known.pop("rx_lo", None)
+            tuned_hz = self._known.pop("rx_lo", None)
             link.set("rx_lo", center_hz)
             # In any other mode, the gain would be ignored.
             link.use_manual_rx_gain()
             link.set("rx_hardwaregain_chan0", gain_db)
             rate_hz, center_hz = int(link.get("sample_rate")), int(link.get("rx_lo"))
             counts = link.capture(count + count % 2)[:count]
+            if tuned_hz is not None:
+                self._change(link, "rx_lo", int(tuned_hz))
             return Capture(center_hz, rate_hz, gain_db, counts / chips.ADC_FULL_SCALE)
 
     def correct_oscillator(self, frequency_hz: int) -> None:

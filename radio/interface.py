@@ -95,7 +95,7 @@ class Radio(Protocol):
         """
 
     def receive(self, center_hz: int, count: int, gain_db: int) -> Capture:
-        """Take fresh samples at the tuned rate. This leaves the transmitter alone."""
+        """Take fresh samples at the tuned rate, and put the receiver back. This leaves the transmitter alone."""
 
     def correct_oscillator(self, frequency_hz: int) -> None:
         """Tell the radio the true frequency of its 40 MHz crystal."""

@@ -2,13 +2,14 @@
 
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from .errors import BadRecording
-from .interface import Samples
+from .interface import Capture, Samples
 
 SIGMF_SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")
 
@@ -55,6 +56,29 @@ def read_recording(path: Path, most_samples: int) -> Recording:
             f"{path} holds only zeros, or samples that are not numbers. Check its core:datatype."
         )
     return Recording(samples.astype(np.complex128), rate_hz, segments)
+
+
+def write_recording(stem: Path, captures: Sequence[Capture], description: str) -> Path:
+    """Save captures of one rate, each scaled back to 0 dB of gain. Returns the path of the metadata."""
+    from sigmf import SigMFFile
+
+    data, meta = (stem.with_name(stem.name + suffix) for suffix in (".sigmf-data", ".sigmf-meta"))
+    data.write_bytes(
+        np.concatenate([each.samples / 10 ** (each.gain_db / 20) for each in captures])
+        .astype("<c8")
+        .tobytes()
+    )
+    about = {
+        "core:datatype": "cf32_le",
+        "core:sample_rate": captures[0].rate_hz,
+        "core:description": description,
+    }
+    file, first = SigMFFile(data_file=str(data), global_info=about), 0
+    for capture in captures:
+        file.add_capture(first, {"core:frequency": capture.center_hz})
+        first += len(capture.samples)
+    file.tofile(str(meta))
+    return meta
 
 
 def _positive(value: float | None) -> float | None:

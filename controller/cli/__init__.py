@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..errors import BadInput, FairbandError
-from . import money, radios, research, rounds, sites
+from . import money, radios, research, rounds, sensing, sites
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -22,6 +22,8 @@ for command in (
     radios.resume,
     radios.release,
     radios.emulate,
+    sensing.scan,
+    sensing.survey,
     money.audit,
     research.evaluate,
 ):

@@ -1,6 +1,7 @@
 """Tables and bars for the terminal. Names go in as `Text`, so that none is read as markup."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.cells import cell_len
@@ -9,10 +10,13 @@ from rich.table import Table
 from rich.text import Text
 
 from mechanisms import Assignment, Band
-from mechanisms.band import megahertz
+from mechanisms.band import megahertz, subtract
 
 from ..report import RoundReport
 from ..site import Site
+
+if TYPE_CHECKING:
+    from ..sensing.detectors import Occupancy
 
 _COLOURS = ("cyan", "yellow", "green", "magenta", "blue", "red")
 _ASSIGNMENT_COLUMNS = ["Entity", "Device", "Band, MHz", "Width", "Value", "Price"]
@@ -58,7 +62,8 @@ def show_round(site: Site, report: RoundReport) -> None:
     rows = _rows(site, report.assignment)
     for name, row in rows.items():
         status = report.radios[name].status
-        reason = report.settlement.sat_out.get(name)
+        checked = report.radios[name].air_check.verdict if site.sensing.verify else None
+        reason = report.settlement.sat_out.get(name) or checked
         row.append(report.balance_coins[site.devices[name].entity] if row[0] else "")
         row.append(
             Text(f"{status}: {reason}" if reason else status, "green" if status == "on air" else "red")
@@ -66,6 +71,30 @@ def show_round(site: Site, report: RoundReport) -> None:
     title = f"Round {report.settlement.round} of {_title(site, report.assignment)}"
     show_table(title, [*_ASSIGNMENT_COLUMNS, "Balance", "Radio"], rows.values())
     _show_bars(site, report.assignment)
+
+
+def show_scan(site: Site, found: "Occupancy") -> None:
+    from ..sensing.detectors import channels
+
+    rows = []
+    for number, channel in channels(site.band, site.plan):
+        findings = [finding for finding in found.findings if finding.band.overlaps(channel)]
+        left_hz = sum(band.width_hz for band in subtract([channel], [finding.band for finding in findings]))
+        if findings:
+            state = Text("partly occupied", "yellow") if left_hz else Text("occupied", "red")
+        elif any(map(channel.overlaps, found.uncovered)):
+            state = Text("not covered", "yellow")
+        else:
+            state = (
+                Text("free", "green")
+                if any(map(channel.overlaps, site.problem.free))
+                else Text("excluded", "dim")
+            )
+        detectors = ", ".join(dict.fromkeys(finding.detector for finding in findings))
+        excess = f"{max(finding.excess_db for finding in findings):.1f} dB" if findings else ""
+        rows.append((number or "", str(channel).removesuffix(" MHz"), state, detectors, excess))
+    title = f"{site.name}, at {100 * site.sensing.false_alarm:g}% false alarms a channel"
+    show_table(title, ["Channel", "MHz", "State", "Found by", "Over the noise"], rows)
 
 
 def _title(site: Site, assignment: Assignment) -> str:

@@ -32,7 +32,8 @@ Period = Annotated[
 
 
 def print_json(data: object) -> None:
-    print(json.dumps(data), flush=True)
+    # One write, so that a process killed at any moment leaves only whole lines.
+    print(json.dumps(data) + "\n", end="", flush=True)
 
 
 def warn(message: str) -> None:

@@ -90,10 +90,13 @@ def resume(site_path: SitePath, state: SiteState = None) -> None:
 
 def release(
     site_path: SitePath,
-    device: Annotated[str, typer.Argument(metavar="DEVICE", help="A lost radio that you know to be silent.")],
+    device: Annotated[
+        str,
+        typer.Argument(metavar="DEVICE", help="A lost radio that is silent, or a barred one that is mended."),
+    ],
     state: SiteState = None,
 ) -> None:
-    """Open a lost radio's band to its neighbours again."""
+    """Open a lost radio's band again, or readmit one that was heard outside its grant."""
     from ..site import load_site
     from ..site.model import state_dir_of
     from ..site.wording import suggest
@@ -104,7 +107,7 @@ def release(
         raise BadInput(f"{site_path} has no device {device}. {suggest(device, site.devices)}")
     with Ledger(state_dir_of(site_path, state)) as ledger:
         ledger.release(device)
-    print(f"If {device} is lost, its band is open from the next round.")
+    print(f"Any hold or bar on {device} ends before the next round.")
 
 
 def emulate(

@@ -1,6 +1,8 @@
 """A copy of a site that points at emulated radios."""
 
 from collections.abc import Mapping
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 
 from ..errors import BadInput
@@ -13,11 +15,11 @@ _HEADER = "# Written by `fairband emulate`. The addresses work only while that c
 def write_emulated_site(site: Site, uris: Mapping[str, str], out: Path) -> None:
     data = plain(site.document.data)
     data["radios"] = (data.get("radios") or {}) | {"backend": "pluto", "environment": "cabled"}
-    for device in site.devices.values():
-        keys = data["entities"][device.entity]["devices"][device.name]
-        keys["uri"] = uris[device.name]
-        if device.transmission.path:
-            keys["transmit"] = str(device.transmission.path)
+    for radio in site.all_radios.values():
+        siblings = reduce(getitem, radio.key_path[:-1], data)
+        keys = siblings[radio.name] = (siblings[radio.name] or {}) | {"uri": uris[radio.name]}
+        if radio.transmission.path:
+            keys["transmit"] = str(radio.transmission.path)
     # Scripts wait for the file to appear, so it must appear whole.
     draft = out.with_name(f".{out.name}.draft")
     try:

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 from pydantic import ValidationError
@@ -19,15 +20,16 @@ from mechanisms import (
     graph_from_edges,
     graph_from_positions,
 )
+from mechanisms.band import subtract
 from radio import BadRecording
 from radio.chips import CHIPS
 
 from ..errors import BadFile
 from ..text import read_text
-from .document import Document, parse_document
-from .model import Site, SiteDevice
+from .document import Document, KeyPath, parse_document
+from .model import Site, SiteDevice, SiteRadio
 from .references import check_references
-from .schema import InterferenceSection, SiteFile
+from .schema import InterferenceSection, RadioSection, SiteFile
 from .transmission import read_transmission
 from .wording import explain
 
@@ -43,7 +45,11 @@ def load_site(path: str | PathLike[str]) -> Site:
             document.flag(key_path, message)
         raise BadFile(document.mistakes) from None
     devices = {device.name: device for device in _devices(document, written)}
-    _check_tuning_range(document, written.band.extent, devices)
+    monitors = {
+        name: SiteRadio(**_radio(("monitors", name), keys)) for name, keys in written.monitors.items()
+    }
+    _check_tuning_range(document, written.band.extent, devices | monitors)
+    _check_plan(document, written)
     if document.mistakes:
         raise BadFile(document.mistakes)
     return Site(
@@ -51,12 +57,17 @@ def load_site(path: str | PathLike[str]) -> Site:
         path=Path(path),
         period_s=written.period_s,
         band=written.band.extent,
+        plan=written.band.plan,
+        range_m=written.interference.range_m if written.interference else None,
         mechanism=written.mechanism.name,
         problem=_problem(document, written, devices),
         money=written.money,
         radios=written.radios,
         simulation=written.simulation,
+        power=written.power,
+        sensing=written.sensing,
         devices=devices,
+        monitors=monitors,
         document=document,
     )
 
@@ -74,20 +85,42 @@ def _devices(document: Document, written: SiteFile) -> Iterator[SiteDevice]:
                 document.flag(path, str(error))
                 continue
             yield SiteDevice(
-                name=name,
+                **_radio(path[:-1], keys),
                 entity=entity,
-                uri=keys.uri,
-                chip=chip,
-                position_m=keys.position_m,
                 bid=keys.bid,
                 transmission=transmission,
                 tx_gain_db=keys.tx_gain_db,
-                xo_correction_hz=keys.xo_correction_hz,
-                serial=keys.serial,
             )
 
 
-def _check_tuning_range(document: Document, band: Band, devices: Mapping[str, SiteDevice]) -> None:
+def _radio(key_path: KeyPath, keys: RadioSection) -> dict[str, Any]:
+    shared = {key: getattr(keys, key) for key in RadioSection.model_fields}
+    return shared | {"name": key_path[-1], "key_path": key_path, "chip": CHIPS[keys.chip]}
+
+
+def _check_plan(document: Document, written: SiteFile) -> None:
+    plan = written.band.plan
+    if written.radios.environment == "radiated":
+        if plan is None:
+            document.flag(
+                ("band", "plan"), "a radiated site must name its band plan. Add plan: us or plan: eu."
+            )
+        elif outside := subtract(written.band.free, [plan.spectrum]):
+            reason = (
+                plan.beyond if outside[-1].high_hz > plan.spectrum.high_hz else "other services lie below it"
+            )
+            document.flag(
+                ("band",),
+                f"{outside[-1]} is not TV spectrum under the {plan.name} plan, which is {plan.spectrum}: {reason}. "
+                "Move the band, or keep the signals on cables or in a shielded room.",
+            )
+    for at, incumbent in enumerate(written.simulation.incumbents):
+        if incumbent.channel is not None and not (plan and incumbent.channel in plan.numbers):
+            message = "this is not a channel of the site's plan. Set band.plan, or give a frequency."
+            document.flag(("simulation", "incumbents", at, "channel"), message)
+
+
+def _check_tuning_range(document: Document, band: Band, devices: Mapping[str, SiteRadio]) -> None:
     for chip, name in {device.chip: device.name for device in devices.values()}.items():
         reach = Band(chip.min_lo_hz, chip.max_lo_hz)
         if not reach.contains(band):

@@ -3,36 +3,43 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
 from mechanisms import Assignment, Band, Infeasible, InvalidProblem, Problem, assign
 from radio import Chip
+from radio.chips import MUTE_GAIN_DB
 
 from ..errors import BadFile
+from ..plans import Plan
 from .bid import Bid
 from .document import Document, KeyPath
-from .schema import MoneySection, RadiosSection
+from .power import PowerSection
+from .schema import MoneySection, RadiosSection, SensingSection
 from .simulation import SimulationSection
 from .transmission import Transmission
 
 
-@dataclass(frozen=True)
-class SiteDevice:
+@dataclass(frozen=True, kw_only=True)
+class SiteRadio:
+    """`key_path` leads to it in the site file. A monitor is never given a band, so it sends nothing."""
+
     name: str
-    entity: str
+    key_path: KeyPath
     uri: str | None
     chip: Chip
     position_m: tuple[float, float] | None
-    bid: Bid
-    transmission: Transmission
-    tx_gain_db: float
     xo_correction_hz: int | None
     serial: str | None
+    transmission: Transmission = field(default_factory=Transmission)
+    tx_gain_db: float = MUTE_GAIN_DB
 
-    @property
-    def key_path(self) -> KeyPath:
-        return ("entities", self.entity, "devices", self.name)
+
+@dataclass(frozen=True, kw_only=True)
+class SiteDevice(SiteRadio):
+    entity: str
+    bid: Bid
 
 
 @dataclass(frozen=True)
@@ -43,17 +50,26 @@ class Site:
     path: Path
     period_s: float
     band: Band
+    plan: Plan | None
+    range_m: float | None
     mechanism: str
     problem: Problem
     money: MoneySection
     radios: RadiosSection
     simulation: SimulationSection
+    power: PowerSection | None
+    sensing: SensingSection
     devices: Mapping[str, SiteDevice]
+    monitors: Mapping[str, SiteRadio]
     document: Document = field(repr=False, compare=False)
 
     @property
     def entities(self) -> tuple[str, ...]:
         return self.problem.entities
+
+    @cached_property
+    def all_radios(self) -> Mapping[str, SiteRadio]:
+        return {**self.devices, **self.monitors}
 
     @property
     def may_transmit(self) -> bool:

@@ -18,17 +18,19 @@ def _items(node: object) -> list[tuple[str, Any]]:
     return list(node.items()) if isinstance(node, dict) else []
 
 
-def raw_devices(document: Document) -> Iterator[tuple[str, KeyPath, dict[str, Any]]]:
-    """Each device's name, key path and keys."""
+def _radios(document: Document) -> Iterator[tuple[str, KeyPath, dict[str, Any]]]:
+    """Each device's or monitor's name, key path and keys."""
     for entity, _ in _items(document.get("entities")):
         for name, keys in _items(document.get("entities", entity, "devices")):
             yield name, ("entities", entity, "devices", name), dict(_items(keys))
+    for name, keys in _items(document.get("monitors")):
+        yield name, ("monitors", name), dict(_items(keys))
 
 
 def check_references(document: Document) -> None:
     paths: dict[str, KeyPath] = {}
     owners: dict[str, str] = {}
-    for name, path, keys in raw_devices(document):
+    for name, path, keys in _radios(document):
         if paths.setdefault(name, path) != path:
             line = document.place(paths[name]).line
             document.flag(path, f"a device on line {line} has this name too. Give each device its own.")
@@ -43,12 +45,16 @@ def check_references(document: Document) -> None:
             document.flag(
                 (*path, "uri"), "the pluto backend needs each radio's address. Add one like ip:192.168.2.1."
             )
-        if document.get("interference", "range") is not None and keys.get("position") is None:
+        if (
+            document.get("interference", "range") is not None
+            and keys.get("position") is None
+            and path[0] == "entities"
+        ):
             document.flag(
                 (*path, "position"), "interference.range needs each device's position. Add [x, y] in metres."
             )
     for path, name in _mentions(document):
-        if name not in paths:
+        if name not in paths or (path[0], paths[name][0]) == ("interference", "monitors"):
             hint = suggest(name, paths) if len(document.mistakes) < _MOST_SUGGESTIONS else "Fix the name."
             document.flag(path, f"there is no device {name}. {hint}")
     for path, pair in _lists(document, "interference", "edges"):
@@ -67,5 +73,5 @@ def _mentions(document: Document) -> Iterator[tuple[KeyPath, str]]:
     """Each place outside `entities` that names a device."""
     for path, row in (*_lists(document, "interference", "edges"), *_lists(document, "simulation", "cables")):
         yield from (((*path, at), name) for at, name in enumerate(row[:2]) if isinstance(name, str))
-    for name, _ in _items(document.get("simulation", "ppm")):
-        yield ("simulation", "ppm", name), name
+    for key in ("ppm", "offsets"):
+        yield from ((("simulation", key, name), name) for name, _ in _items(document.get("simulation", key)))

@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from mechanisms import MHZ, Band, InvalidProblem, Problem
-from mechanisms.band import subtract
+from mechanisms import MHZ, InvalidProblem, Problem
 from radio import SettingRefused
 from radio.chips import MIN_SAMPLE_RATE_HZ, NOMINAL_XO_HZ, XO_RANGE_HZ
 from radio.driver import require_valid_gain
@@ -15,16 +14,12 @@ from radio.recordings import SIGMF_SUFFIXES
 from radio.uri import canonical_uri
 
 from ..money.chain import MAX_CHAIN_COINS
+from .band import BandSection
 from .bid import Bid
 from .fields import Decibels, Hertz, Metres, Name, Seconds, Section, WrongKey
+from .power import PowerSection
 from .simulation import SimulationSection
 from .wording import suggest
-
-
-def _ascending(edges_hz: tuple[int, int]) -> tuple[int, int]:
-    if edges_hz[0] >= edges_hz[1]:
-        raise ValueError("this range is empty. Put the lower edge first.")
-    return edges_hz
 
 
 def _radio_accepts(check: Callable[[Any], object]) -> AfterValidator:
@@ -44,30 +39,6 @@ def _is_a_source(written: str) -> str:
             f"{written!r} cannot be sent. {suggest(written, ['test', 'external', 'FILE.sigmf-meta'])}"
         )
     return written
-
-
-class BandSection(Section):
-    """The spectrum that the site may use."""
-
-    low_hz: Hertz = Field(alias="low")
-    high_hz: Hertz = Field(alias="high")
-    exclude: list[Annotated[tuple[Hertz, Hertz], AfterValidator(_ascending)]] = Field(
-        [], description="Ranges inside the band that nobody may use."
-    )
-
-    @model_validator(mode="after")
-    def _is_not_empty(self) -> Self:
-        if self.low_hz >= self.high_hz:
-            raise WrongKey("high", "the band is empty. Make high greater than low.")
-        return self
-
-    @property
-    def extent(self) -> Band:
-        return Band(self.low_hz, self.high_hz)
-
-    @property
-    def free(self) -> tuple[Band, ...]:
-        return subtract([self.extent], (Band(*edges) for edges in self.exclude))
 
 
 class MechanismSection(Section):
@@ -130,21 +101,55 @@ class InterferenceSection(Section):
         return self
 
 
-class DeviceSection(Section):
+class SensingSection(Section):
+    """Listening for incumbents, and checking the radios over the air."""
+
+    enabled: bool = Field(False, description="Listen before the first grant, and then at each interval.")
+    listen_s: Seconds = Field(30.0, alias="listen", ge=0)
+    interval_s: Seconds = Field(60.0, alias="interval", gt=0)
+    hold_off_s: Seconds = Field(
+        600.0, alias="hold_off", ge=0, description="How long a channel must stay quiet."
+    )
+    false_alarm: float = Field(0.001, ge=1e-9, le=0.1, description="The chance that noise closes a channel.")
+    spurs_hz: list[Hertz] = Field(
+        [], alias="spurs", max_length=100, description="The receivers' own carriers."
+    )
+    verify: bool = Field(False, description="Measure each radio over the air after it is retuned.")
+
+    @model_validator(mode="after")
+    def _is_meant(self) -> Self:
+        if (
+            self.model_fields_set & {"listen_s", "interval_s", "hold_off_s"}
+            and "enabled" not in self.model_fields_set
+        ):
+            raise WrongKey(
+                "enabled", "sensing has times, but is off by default. Add enabled: true, or false."
+            )
+        return self
+
+
+class RadioSection(Section):
+    """A radio. On its own, a monitor: it only ever receives."""
+
     uri: Annotated[str, _radio_accepts(canonical_uri)] | None = Field(None, examples=["ip:192.168.2.1"])
     chip: Literal["ad9363", "ad9364"] = Field("ad9363", description="20 MHz at most, or 40 MHz as an ad9364.")
     position_m: tuple[Metres, Metres] | None = Field(None, alias="position")
-    bid: Bid = Field(alias="valuation")
-    transmit: Annotated[str, AfterValidator(_is_a_source)] = Field(
-        "test", description="test, external (your own program streams the samples), or a SigMF recording."
-    )
-    tx_gain_db: Annotated[Decibels, _radio_accepts(require_valid_gain)] = Field(-30.0, alias="tx_gain")
     xo_correction_hz: (
         Annotated[Hertz, Field(ge=NOMINAL_XO_HZ - XO_RANGE_HZ, le=NOMINAL_XO_HZ + XO_RANGE_HZ)] | None
     ) = Field(
         None, alias="xo_correction", description="The measured frequency of the radio's 40 MHz crystal."
     )
     serial: Name | None = Field(None, description="A radio with any other hw_serial is refused.")
+
+
+class DeviceSection(RadioSection):
+    """A radio that bids and transmits."""
+
+    bid: Bid = Field(alias="valuation")
+    transmit: Annotated[str, AfterValidator(_is_a_source)] = Field(
+        "test", description="test, external (your own program streams the samples), or a SigMF recording."
+    )
+    tx_gain_db: Annotated[Decibels, _radio_accepts(require_valid_gain)] = Field(-30.0, alias="tx_gain")
 
 
 class EntitySection(Section):
@@ -161,5 +166,8 @@ class SiteFile(Section):
     money: MoneySection = MoneySection.model_validate({})
     radios: RadiosSection = RadiosSection.model_validate({})
     interference: InterferenceSection | None = None
+    power: PowerSection | None = None
+    sensing: SensingSection = SensingSection.model_validate({})
+    monitors: dict[Name, RadioSection] = Field({})
     simulation: SimulationSection = SimulationSection.model_validate({})
     entities: dict[Name, EntitySection] = Field(min_length=1)

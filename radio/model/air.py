@@ -4,7 +4,7 @@ import math
 import threading
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -60,6 +60,8 @@ class Air:
         self._unplaced_loss_db = unplaced_loss_db
         self._radios: dict[str, Transmitter] = {}
         self._cables_db: dict[frozenset[str], float] = {}
+        self._start_s = now_s()
+        self._incumbents: list[tuple[Sequence[Signal], float, float]] = []
         self._watchers: list[Callable[[], None]] = []
 
     def join(self, radio: Transmitter) -> np.random.Generator:
@@ -69,6 +71,11 @@ class Air:
 
     def cable(self, one: str, other: str, loss_db: float) -> None:
         self._cables_db[frozenset((one, other))] = loss_db
+
+    def add_incumbent(self, signals: Sequence[Signal], start_s: float = 0, stop_s: float = math.inf) -> None:
+        """Signals that reach every radio alike, between two times counted from the air's creation."""
+        with self.lock:
+            self._incumbents.append((signals, self._start_s + start_s, self._start_s + stop_s))
 
     def watch(self, watcher: Callable[[], None]) -> None:
         """Call `watcher` after every change to any radio, before anything else can change."""
@@ -94,6 +101,9 @@ class Air:
 
     def arriving_at(self, name: str) -> Iterator[tuple[Signal, float]]:
         """Each signal at a radio's antenna, with the factor on its amplitude."""
+        for signals, start_s, stop_s in self._incumbents:
+            if start_s <= self.now_s() < stop_s:
+                yield from ((signal, 1.0) for signal in signals)
         for source, sent in self.emissions().items():
             if factor := 10 ** (-self.loss_db(source, name, sent.center_hz) / 20):
                 yield from ((signal, factor) for signal in sent.signals)

@@ -16,7 +16,6 @@ from .transceiver import Transceiver
 # Assumed levels. None was measured on a radio.
 NOISE_FIGURE_DB = 5.0
 NOISE_DBM_PER_HZ = -174 + NOISE_FIGURE_DB
-_FULL_OUTPUT_DBM = 7.0
 _LO_LEAKAGE_DB = -50.0
 _DC_OFFSET_COUNTS = 2.0
 _AGC_TARGET_DBFS = -12.0
@@ -38,7 +37,7 @@ def _dds_lines(dac: Dac) -> list[tuple[float, complex]]:
 def emission(chip: Transceiver, dac: Dac, speed: float, error_hz: float) -> Emission:
     """`speed` is the true frequency of the radio's clocks over their nominal one."""
     center_hz = chip.tx_lo_hz * speed + error_hz
-    amplitude = 10 ** ((_FULL_OUTPUT_DBM + chip.tx_gain_db) / 20)
+    amplitude = 10 ** ((chips.FULL_OUTPUT_DBM + chip.tx_gain_db) / 20)
     shaping = Filter(dac.rate_hz * speed, _TX_CORNER * chip.tx_bandwidth_hz / 2)
     signals: list[Signal] = [Carrier(center_hz, amplitude * 10 ** (_LO_LEAKAGE_DB / 20))]
     offsets_hz = []

@@ -1,0 +1,1 @@
+"""Listening: for incumbents, for the interference graph, and for radios outside their grants."""

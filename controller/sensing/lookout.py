@@ -1,0 +1,82 @@
+"""Sensing in the loop: which spectrum the incumbents have closed."""
+
+import logging
+import math
+from collections.abc import Callable
+
+from mechanisms import Band
+from mechanisms.band import merge
+
+from ..clock import Clock
+from ..fleet import Fleet
+from ..site import Site
+from .detectors import Occupancy, detect
+from .listening import sweep_band
+
+log = logging.getLogger(__name__)
+
+_BETWEEN_FIRST_SWEEPS_S = 1.0
+_RETRY_S = 5.0
+
+
+def scan(site: Site, fleet: Fleet, turn: int = 0) -> Occupancy:
+    """One sweep of the site's band by those of its radios that are muted."""
+    sweep = sweep_band(fleet, site.band, turn)
+    return detect(sweep, site.band, site.plan, site.sensing.false_alarm, site.sensing.spurs_hz)
+
+
+class Lookout:
+    def __init__(self, site: Site, fleet: Fleet, clock: Clock) -> None:
+        self._site = site
+        self._fleet = fleet
+        self._clock = clock
+        self._turn = 0
+        self._due_s = -math.inf
+        self._heard_at_s: dict[Band, float] = {}
+        self.latest: Occupancy | None = None
+
+    @property
+    def incumbents(self) -> tuple[Band, ...]:
+        return merge(self._heard_at_s)
+
+    @property
+    def closed(self) -> tuple[Band, ...]:
+        """Incumbents' spectrum, and any that the last sweep did not cover."""
+        return merge([*self._heard_at_s, *(self.latest.uncovered if self.latest else [self._site.band])])
+
+    def look_if_due(self, stopping: Callable[[], bool]) -> None:
+        """Hold a quiet period if one is due. The first lasts the site's whole listening time."""
+        if self._clock.now_s() < self._due_s:
+            return
+        end_s = self._clock.now_s() + (0 if self.latest else self._site.sensing.listen_s)
+        self._fleet.each(
+            lambda station: station.mute(), (each for each in self._fleet.online if not each.is_muted)
+        )
+        self._look()
+        while (left_s := end_s - self._clock.now_s()) > 0 and not stopping():
+            self._clock.sleep(min(left_s, _BETWEEN_FIRST_SWEEPS_S))
+            self._look()
+        # A radio on an incumbent never comes back from the quiet period.
+        closed = self.closed
+        self._fleet.revoke(lambda grant: any(map(grant.overlaps, closed)))
+
+    def _look(self) -> None:
+        sensing, start_s = self._site.sensing, self._clock.now_s()
+        self.latest = found = scan(self._site, self._fleet, self._turn)
+        self._turn += 1
+        for finding in found.findings:
+            if not any(band.contains(finding.band) for band in self._heard_at_s):
+                log.warning(
+                    "%s is occupied (%s, %.1f dB above the noise).",
+                    finding.band,
+                    finding.detector,
+                    finding.excess_db,
+                )
+            self._heard_at_s[finding.band] = start_s
+        for band, heard_at_s in list(self._heard_at_s.items()):
+            if start_s > heard_at_s + sensing.hold_off_s and not any(map(band.overlaps, found.uncovered)):
+                log.warning("%s has been quiet for the hold-off, and is open again.", band)
+                del self._heard_at_s[band]
+        if found.uncovered:
+            log.warning("No radio could listen to %s, so it is closed.", ", ".join(map(str, found.uncovered)))
+        self._due_s = start_s + (min(_RETRY_S, sensing.interval_s) if found.uncovered else sensing.interval_s)

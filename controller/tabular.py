@@ -1,0 +1,58 @@
+"""Tables as instruments and spreadsheets save them: any common separator, with decimal points or commas."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from .errors import BadFile, Mistake
+
+_LINES_TO_JUDGE_BY = 400
+_DECIMAL_COMMA = re.compile(r"(?<![\d,.])(\d+),(\d+)(?![\d,.])")
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    line: int
+    cells: list[str]
+
+
+def _separator(lines: list[str]) -> str | None:
+    """None means blanks. Commas come last, since a file with semicolons or tabs may use them for decimals."""
+    if hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.I):
+        return hint[1]
+    sample = [re.sub(r'"[^"]*"', "", line).strip(" \n") for line in lines if line.strip() and line[0] != "#"]
+    sample = [line for line in sample[-_LINES_TO_JUDGE_BY:] if line.strip()]
+    for separator in ";\t|,":
+        if 2 * sum(separator in line.rstrip("\t") for line in sample) > len(sample):
+            return separator
+    return None
+
+
+def read_rows(text: str, file: str) -> Iterator[Row]:
+    """Each row that holds anything and is no comment, without trailing empty cells."""
+    lines = [line + "\n" for line in text.split("\n")]
+    separator = _separator(lines)
+    if separator is None:
+        lines = [" ".join(line.split()) for line in lines]
+    # A comment may hold an unpaired quote, so it must not reach the reader.
+    kept = ("" if re.match(r'\s*#(\s|$)|"?sep=', line, re.I) else line for line in lines)
+    reader = csv.reader(kept, delimiter=separator or " ", skipinitialspace=True)
+    start = 1
+    try:
+        for cells in reader:
+            cells = [cell.strip() for cell in cells]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield Row(start, cells)
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise BadFile(
+            [Mistake(file, start, "", f"this row cannot be read ({error}). Check its quotes.")]
+        ) from None
+
+
+def with_points(cell: str) -> str:
+    """The cell with decimal commas as points, and a typographic minus as a plain one."""
+    return _DECIMAL_COMMA.sub(r"\1.\2", cell).replace("−", "-")
