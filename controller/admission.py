@@ -1,8 +1,8 @@
 """Who takes part in a round, and with what limits."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence, Set
+from dataclasses import dataclass, replace
 
 from mechanisms import Assignment, Band, Device, Infeasible, Problem, Valuation, assign
 from mechanisms.choice import choose
@@ -14,11 +14,11 @@ CANNOT_PAY = "cannot pay the base charge"
 
 @dataclass(frozen=True)
 class Entrants:
-    """A round's problem, the reason for each device left out of it, and warnings for the operator."""
+    """A round's problem, the reason for each device left out of it, and warnings by entity."""
 
     problem: Problem
     sat_out: Mapping[str, str]
-    notes: Sequence[str] = field(default=())
+    warnings: Mapping[str, str]
 
 
 def _with_devices(problem: Problem, devices: Sequence[Device]) -> Problem:
@@ -46,7 +46,7 @@ def admit(
             present.setdefault(device.entity, []).append(bidder)
 
     admitted: list[Device] = []
-    sat_out, notes = dict(absent), []
+    sat_out, warnings = dict(absent), {}
     for entity, devices in present.items():
         balance_coins = books.balance_coins(entity)
         base = opening.base_charge * len(devices)
@@ -60,16 +60,16 @@ def admit(
             admitted += devices
         elif books.bill(entity, base).coins <= balance_coins:
             admitted += [replace(device, max_width_hz=opening.min_width_hz) for device in devices]
-            notes.append(
+            warnings[entity] = (
                 f"{entity} cannot cover its bids, so it takes part at the minimum width. Reload its wallet."
             )
         else:
             sat_out |= {device.name: CANNOT_PAY for device in devices}
-            notes.append(f"{entity} cannot cover its base charges, so it sits out. Reload its wallet.")
+            warnings[entity] = f"{entity} cannot cover its base charges, so it sits out. Reload its wallet."
     # A number of slots that suits the whole band may not fit in what is left of it.
     whole = not closed and free == opening.free
     rules = opening if whole else replace(opening, free=free, slots=None)
-    return Entrants(_with_devices(rules, admitted), sat_out, notes)
+    return Entrants(_with_devices(rules, admitted), sat_out, warnings)
 
 
 def allocate(
@@ -88,3 +88,15 @@ def allocate(
             problem = _with_devices(entrants.problem, others)
             entrants = replace(entrants, problem=problem, sat_out={**entrants.sat_out, resting: NO_ROOM})
     return entrants, Assignment(choose(entrants.problem, mechanism).__name__, {}, {})
+
+
+def without_entities(
+    entrants: Entrants, assignment: Assignment, entities: Set[str], reason: str
+) -> tuple[Entrants, Assignment]:
+    """Withdraw some entities' grants. The others' bands and prices stand."""
+    gone = {name: reason for name, grant in assignment.grants.items() if grant.entity in entities}
+    grants = {name: grant for name, grant in assignment.grants.items() if name not in gone}
+    payments = {entity: price for entity, price in assignment.payments.items() if entity not in entities}
+    return replace(entrants, sat_out={**entrants.sat_out, **gone}), replace(
+        assignment, grants=grants, payments=payments
+    )

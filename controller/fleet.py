@@ -57,6 +57,12 @@ class Fleet:
     def monitors(self) -> list[Station]:
         return [self.stations[name] for name in self._site.monitors]
 
+    def unfit(self) -> dict[str, str]:
+        """The devices whose radios cannot take part in a round, with the reason."""
+        stations = [self.stations[name] for name in self._site.devices]
+        barred = {station.name: "outside its grant" for station in stations if station.barred}
+        return barred | {station.name: "radio offline" for station in stations if not station.online}
+
     def neighbours(self, name: str) -> Iterable[str]:
         graph = self._site.problem.graph
         if graph is None:

@@ -12,13 +12,17 @@ from .station import RadioReport
 
 @dataclass(frozen=True)
 class RoundReport:
-    """The assignment's values and the notes are private to their entities. The rest is public."""
+    """The assignment's values and the warnings are private to their entities. The rest is public."""
 
     assignment: Assignment
     settlement: Settlement
     balance_coins: Mapping[str, int]
     radios: Mapping[str, RadioReport]
-    notes: Sequence[str]
+    warnings: Mapping[str, str]
+
+    @property
+    def notes(self) -> Sequence[str]:
+        return [*self.warnings.values(), *self.assignment.notes]
 
     @property
     def paid_coins(self) -> dict[str, int]:

@@ -37,6 +37,11 @@ def hertz(value: object) -> int:
     return int(amount)
 
 
+def hertz_as_json(frequency_hz: int) -> int | str:
+    """A form that `hertz` reads back."""
+    return f"{frequency_hz} Hz" if 0 < frequency_hz < _LEAST_BARE_HZ else frequency_hz
+
+
 def _measure(value: object, units: Mapping[str, int | Decimal], example: str) -> float:
     amount, _ = quantity(value, units, example)
     if abs(amount) > 10**9:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..errors import BadInput, FairbandError
-from . import money, radios, research, rounds, sensing, sites
+from . import money, radios, research, rounds, sensing, service, sites
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -24,11 +24,17 @@ for command in (
     radios.emulate,
     sensing.scan,
     sensing.survey,
+    service.serve,
+    service.bid,
+    service.status,
+    service.agent,
+    money.history,
     money.audit,
     research.evaluate,
 ):
     app.command()(command)
 app.add_typer(money.bank, name="bank")
+app.add_typer(service.token, name="token")
 
 
 def _print_version(asked: bool) -> None:

@@ -1,7 +1,7 @@
 """Tables and bars for the terminal. Names go in as `Text`, so that none is read as markup."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.cells import cell_len
@@ -71,6 +71,33 @@ def show_round(site: Site, report: RoundReport) -> None:
     title = f"Round {report.settlement.round} of {_title(site, report.assignment)}"
     show_table(title, [*_ASSIGNMENT_COLUMNS, "Balance", "Radio"], rows.values())
     _show_bars(site, report.assignment)
+
+
+def show_status(status: Mapping[str, Any]) -> None:
+    last, me = (
+        status["last_round"] or {"round": 0, "grants": {}, "bills": {}, "sat_out": {}},
+        status["me"] or {},
+    )
+    rows = []
+    for name, radio in status["radios"].items():
+        lease, own = last["grants"].get(name), me.get("grants", {}).get(name)
+        band = Band(lease["low_hz"], lease["high_hz"]) if lease else last["sat_out"].get(name, "")
+        rows.append(
+            (
+                name,
+                lease["entity"] if lease else "",
+                band,
+                f"{own['value']:.2f}" if own else "",
+                radio["status"],
+            )
+        )
+    title = f"Round {last['round']}" + (", muted by the operator" if status["muted"] else "")
+    show_table(title, ["Device", "Entity", "Band", "Your value", "Radio"], rows)
+    prices = {entity: f"{bill['price']:.2f}" for entity, bill in last["bills"].items()}
+    accounts = [(entity, prices.get(entity, ""), coins) for entity, coins in status["balance_coins"].items()]
+    show_table("Accounts", ["Entity", "Price", "Balance"], accounts)
+    if me.get("warning"):
+        print(me["warning"])
 
 
 def show_scan(site: Site, found: "Occupancy") -> None:

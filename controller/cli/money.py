@@ -1,5 +1,8 @@
 """Commands on the money in a state directory."""
 
+import sys
+from contextlib import nullcontext
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -31,6 +34,32 @@ def audit(state: State) -> None:
     )
 
 
+def history(
+    state: State,
+    json: Annotated[bool, typer.Option("--json", help="JSON lines, one a round, instead of CSV.")] = False,
+    after: Annotated[
+        int, typer.Option(min=0, max=2**53, metavar="N", help="Only rounds after this one.")
+    ] = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write to this file, not the terminal.")
+    ] = None,
+) -> None:
+    """Export past rounds: grants, prices and what the radios did."""
+    from ..history import all_rounds, owners, write_csv
+    from ..store.ledger import Ledger
+
+    # Without the byte-order mark, Excel misreads names that are not ASCII.
+    encoding = "utf-8" if json else "utf-8-sig"
+    with (
+        Ledger(state) as ledger,
+        out.open("w", encoding=encoding, newline="") if out else nullcontext(sys.stdout) as file,
+    ):
+        if json:
+            file.writelines(f"{past.model_dump_json()}\n" for past in all_rounds(ledger, after))
+        else:
+            write_csv(all_rounds(ledger, after), owners(ledger), file)
+
+
 @bank.command()
 def reload(
     device: Annotated[str, typer.Argument(metavar="DEVICE", help="The device whose wallet gets the coins.")],
@@ -38,6 +67,7 @@ def reload(
     state: State,
 ) -> None:
     """Give a device a new chain of coins. A running controller sees it in its next round."""
+    from ..money.records import Credit
     from ..money.treasury import Treasury
     from ..site.wording import suggest
 
@@ -45,10 +75,11 @@ def reload(
         owners = treasury.books.owners
         if device not in owners:
             raise BadInput(f"The ledger knows no device {device}. {suggest(device, owners)}")
-        treasury.reload(owners[device], device, coins)
-        print(
-            f"{device} got {coins} coins. {owners[device]} now has {treasury.balances_coins()[owners[device]]}."
-        )
+        entity = owners[device]
+        if isinstance(treasury.reload(entity, device, coins), Credit):
+            print(f"{device} gets {coins} coins as soon as the agent of {entity} collects them.")
+        else:
+            print(f"{device} got {coins} coins. {entity} now has {treasury.balances_coins()[entity]}.")
 
 
 @bank.command()
@@ -59,9 +90,9 @@ def balances(state: State, json: Json = False) -> None:
 
     with Treasury(state) as treasury:
         books = treasury.books
-        held: dict[str, dict[str, int]] = {entity: {} for entity in books.issued_coins}
+        held: dict[str, dict[str, int]] = {entity: {} for entity in books.owners.values()}
         for entity, devices in held.items():
-            for account in books.verifier.unspent(entity):
+            for account in books.accounts(entity):
                 device = account.certificate.device
                 devices[device] = devices.get(device, 0) + account.remainder
     if json:

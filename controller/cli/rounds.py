@@ -25,9 +25,13 @@ def run(
     site = load_site(site_path)
     controller = Controller(site, state)
     on_signals(controller.stop)
+    if site.agent_entities:
+        warn(
+            f"Agents pay only through `fairband serve`, so these sit out: {', '.join(sorted(site.agent_entities))}."
+        )
     warned: Sequence[str] = ()
     with controller:
-        if not controller.reaches_a_radio:
+        if all(radio.problem for radio in controller.radios().values()):
             raise FairbandError(f"No radio of {site.name} answers, so no round was run.")
         for report in controller.run(rounds, period):
             for note in report.notes:

@@ -14,10 +14,19 @@ class Bank:
     def sign(self, message: bytes) -> str:
         return self._key.sign(message).hex()
 
-    def certify(self, entity: str, device: str, serial: int, length: int, tail: str) -> Certificate:
+    def certify(
+        self, entity: str, device: str, serial: int, length: int, tail: str, credit: int | None = None
+    ) -> Certificate:
         site, coin = self.opening.site, self.opening.coin
         terms = Certificate(
-            site=site, entity=entity, device=device, serial=serial, length=length, coin=coin, tail=tail
+            site=site,
+            entity=entity,
+            device=device,
+            serial=serial,
+            length=length,
+            coin=coin,
+            tail=tail,
+            credit=credit,
         )
         return terms.model_copy(update={"signature": self.sign(terms.signed_bytes)})
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from ..errors import PaymentRefused
-from .records import Bill, Certificate, Entry, Opening, Payment, Settlement
-from .verifier import Verifier
+from .records import Bill, Certificate, Credit, Custody, Entry, Opening, Payment, Settlement
+from .verifier import Account, Verifier
 
 NO_ROOM = "no room in the band"
 
@@ -17,6 +17,9 @@ class Books:
         self.verifier = Verifier(opening)
         self.rounds = 0
         self.owners: dict[str, str] = {}
+        self.agent_entities: set[str] = set()
+        self.credits = 0
+        self.open_credits: dict[int, Credit] = {}
         self.last_without_room: dict[str, int] = {}
         self.issued_coins: dict[str, int] = defaultdict(int)
         self.paid_coins: dict[str, int] = defaultdict(int)
@@ -25,8 +28,17 @@ class Books:
             raise PaymentRefused("the coin is worth nothing")
         self._carry_coins: dict[str, Fraction] = defaultdict(Fraction)
 
+    def accounts(self, entity: str) -> list[Account]:
+        """The chains that the entity can spend. Those of a former keeper wait until that keeper is back."""
+        by_agent = entity in self.agent_entities
+        return [
+            each
+            for each in self.verifier.unspent(entity)
+            if (each.certificate.credit is not None) == by_agent
+        ]
+
     def balance_coins(self, entity: str) -> int:
-        return sum(account.remainder for account in self.verifier.unspent(entity))
+        return sum(account.remainder for account in self.accounts(entity))
 
     def _owed_coins(self, entity: str, price: float) -> Fraction:
         return self._carry_coins[entity] + Fraction(price) / self._coin
@@ -70,7 +82,24 @@ class Books:
         match entry:
             case Opening():
                 raise PaymentRefused("the ledger is opened twice")
+            case Custody():
+                (self.agent_entities.add if entry.keeper == "agent" else self.agent_entities.discard)(
+                    entry.entity
+                )
+            case Credit():
+                if entry.number != self.credits + 1:
+                    raise PaymentRefused(f"credit {entry.number} is out of sequence")
+                self.credits, self.open_credits[entry.number] = entry.number, entry
+                self.owners[entry.device] = entry.entity
             case Certificate():
+                if entry.credit is not None:
+                    credit = self.open_credits.pop(entry.credit, None)
+                    if not credit or (credit.entity, credit.device, credit.coins) != (
+                        entry.entity,
+                        entry.device,
+                        entry.length,
+                    ):
+                        raise PaymentRefused(f"the certificate of {entry.device} matches no open credit")
                 self.verifier.register(entry)
                 self.owners[entry.device] = entry.entity
                 self.issued_coins[entry.entity] += entry.length

@@ -1,7 +1,7 @@
 """Reverse hash chains. The tail is public; revealing the link n steps before it pays n coins."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from hashlib import sha512
 from typing import Self
@@ -25,21 +25,21 @@ class Chain:
 
     length: int
     spacing: int
-    checkpoints: Sequence[bytes] = field(repr=False)
+    checkpoint: Callable[[int], bytes] = field(repr=False)
 
     @classmethod
     def mint(cls, length: int, spacing: int = CHECKPOINT_SPACING) -> Self:
         checkpoints = [secrets.token_bytes(LINK_BYTES)]
         for _ in range(length // spacing):
             checkpoints.append(walk(checkpoints[-1], spacing))
-        return cls(length, spacing, checkpoints)
+        return cls(length, spacing, checkpoints.__getitem__)
 
     def link(self, spent: int) -> bytes:
         """The link that proves `spent` coins paid in all."""
         if not 0 <= spent <= self.length:
             raise ValueError(f"a chain of {self.length} coins cannot pay {spent}")
-        checkpoint, steps = divmod(self.length - spent, self.spacing)
-        return walk(self.checkpoints[checkpoint], steps)
+        number, steps = divmod(self.length - spent, self.spacing)
+        return walk(self.checkpoint(number), steps)
 
     @property
     def tail(self) -> str:

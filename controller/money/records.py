@@ -25,7 +25,7 @@ class Opening(Record):
 
 
 class Certificate(Record):
-    """The bank's word that a chain is money, for one device at one site."""
+    """The bank's word that a chain is money, for one device at one site. An agent's chain names its `credit`."""
 
     kind: Literal["certificate"] = "certificate"
     site: str
@@ -35,12 +35,31 @@ class Certificate(Record):
     length: Coins
     coin: str
     tail: Hex64
+    credit: int | None = None
     signature: Hex64 = "0" * 128
 
     @property
     def signed_bytes(self) -> bytes:
         terms = [self.site, self.entity, self.device, self.serial, self.length, self.coin, self.tail]
         return json.dumps(["fairband certificate 1", *terms]).encode()
+
+
+class Custody(Record):
+    """From here on, the entity's money is the chains that this keeper holds."""
+
+    kind: Literal["custody"] = "custody"
+    entity: str
+    keeper: Literal["controller", "agent"]
+
+
+class Credit(Record):
+    """Coins that the entity's agent may turn into one chain."""
+
+    kind: Literal["credit"] = "credit"
+    number: int
+    entity: str
+    device: str
+    coins: Coins
 
 
 class Payment(Record):
@@ -79,5 +98,5 @@ class Settlement(Record):
     sat_out: dict[str, str]
 
 
-Entry = Opening | Certificate | Settlement
+Entry = Opening | Certificate | Custody | Credit | Settlement
 ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="kind")])

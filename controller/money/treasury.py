@@ -1,14 +1,14 @@
 """The bank, the wallets and the ledger of one state directory, working together."""
 
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
 from typing import Self
 
-from mechanisms import Assignment
+from mechanisms import Assignment, Band
 
 from ..errors import BadInput, PaymentRefused, StoreError
 from ..store.keyring import Keyring
@@ -16,8 +16,9 @@ from ..store.ledger import Ledger
 from .bank import Bank
 from .books import Books
 from .chain import MAX_CHAIN_COINS, Chain
+from .invoices import Invoice
 from .journal import Reader
-from .records import Certificate, Entry, Lease, Settlement
+from .records import Certificate, Credit, Custody, Entry, Lease, Payment, Settlement
 from .wallet import pay
 
 
@@ -85,30 +86,80 @@ class Treasury:
     def _append(self, entry: Entry) -> None:
         self.ledger.append(self._reader.seal(entry, self._bank))
 
+    @property
+    def entries(self) -> int:
+        return self._reader.count
+
     def balances_coins(self) -> dict[str, int]:
         with self.reading() as books:
-            return {entity: books.balance_coins(entity) for entity in books.issued_coins}
+            return {entity: books.balance_coins(entity) for entity in dict.fromkeys(books.owners.values())}
 
-    def reload(self, entity: str, device: str, coins: int) -> Certificate:
-        """Give a device a new chain."""
+    def enrol(self, owners: Mapping[str, str], agent_entities: Set[str], preload_coins: int) -> None:
+        """Bring the ledger in line with the site: who keeps each wallet, and a first chain for each new device."""
+        for entity in dict.fromkeys(owners.values()):
+            if (entity in agent_entities) != (entity in self.books.agent_entities):
+                with self.writing():
+                    self._append(
+                        Custody(entity=entity, keeper="agent" if entity in agent_entities else "controller")
+                    )
+        for device, entity in owners.items():
+            if self.books.owners.get(device) != entity:
+                self.reload(entity, device, preload_coins)
+
+    def reload(self, entity: str, device: str, coins: int) -> Certificate | Credit:
+        """Give a device a new chain or, if an agent keeps its wallet, the credit for one."""
         if not 0 < coins <= MAX_CHAIN_COINS:
-            raise BadInput(f"a reload cannot be {coins} coins. Give 1 to {MAX_CHAIN_COINS:,}.")
+            raise BadInput(f"A reload cannot be {coins} coins. Give 1 to {MAX_CHAIN_COINS:,}.")
+        if entity in self.books.agent_entities:
+            with self.writing():
+                self._append(
+                    credit := Credit(number=self.books.credits + 1, entity=entity, device=device, coins=coins)
+                )
+            return credit
         chain = Chain.mint(coins)
         # The secret is safe on disk before the ledger makes it money.
         self._keyring.keep(chain)
         with self.writing():
-            serial = self.books.verifier.serials[device] + 1
-            certificate = self._bank.certify(entity, device, serial, coins, chain.tail)
-            self._append(certificate)
+            return self._certify(entity, device, coins, chain.tail)
+
+    def redeem(self, entity: str, credit_number: int, tail: str) -> Certificate:
+        """Certify a chain that the entity's agent has made."""
+        with self.writing():
+            credit = self.books.open_credits.get(credit_number)
+            if credit is None or credit.entity != entity:
+                raise PaymentRefused(f"{entity} has no such credit open")
+            return self._certify(entity, credit.device, credit.coins, tail, credit.number)
+
+    def _certify(
+        self, entity: str, device: str, coins: int, tail: str, credit: int | None = None
+    ) -> Certificate:
+        verifier = self.books.verifier
+        certificate = self._bank.certify(entity, device, verifier.serials[device] + 1, coins, tail, credit)
+        verifier.verify_certificate(certificate)
+        self._append(certificate)
         return certificate
 
-    def collect(self, assignment: Assignment, sat_out: Mapping[str, str]) -> Settlement:
-        """Enter a round's grants and their payments. Call this inside `writing`."""
-        books = self.books
-        bills = {entity: books.bill(entity, price) for entity, price in assignment.payments.items()}
-        widths_hz: dict[str, dict[str, int]] = {entity: {} for entity in bills}
+    def invoices(self, assignment: Assignment) -> dict[str, Invoice]:
+        grants: dict[str, dict[str, Band]] = {entity: {} for entity in assignment.payments}
         for name, grant in assignment.grants.items():
-            widths_hz[grant.entity][name] = grant.band.width_hz
+            grants[grant.entity][name] = grant.band
+        with self._lock:
+            return {
+                entity: Invoice(self.books.rounds + 1, self.books.bill(entity, price), grants[entity])
+                for entity, price in assignment.payments.items()
+            }
+
+    def _pay(self, entity: str, invoice: Invoice) -> list[Payment]:
+        widths_hz = {name: band.width_hz for name, band in invoice.grants.items()}
+        return pay(
+            invoice.round, invoice.bill.coins, widths_hz, self.books.accounts(entity), self._keyring.chain
+        )
+
+    def collect(
+        self, assignment: Assignment, sat_out: Mapping[str, str], by_agents: Mapping[str, Sequence[Payment]]
+    ) -> Settlement:
+        """Enter a round's grants and their payments. Call this inside `writing`."""
+        books, invoices = self.books, self.invoices(assignment)
         settlement = Settlement(
             round=books.rounds + 1,
             time=datetime.now(UTC).isoformat(timespec="milliseconds"),
@@ -117,22 +168,17 @@ class Treasury:
                 name: Lease(entity=grant.entity, low_hz=grant.band.low_hz, high_hz=grant.band.high_hz)
                 for name, grant in assignment.grants.items()
             },
-            bills=bills,
+            bills={entity: invoice.bill for entity, invoice in invoices.items()},
             payments=[
                 payment
-                for entity, bill in bills.items()
-                for payment in pay(
-                    books.rounds + 1,
-                    bill.coins,
-                    widths_hz[entity],
-                    books.verifier.unspent(entity),
-                    self._keyring.chain,
-                )
+                for entity, invoice in invoices.items()
+                for payment in (by_agents[entity] if entity in by_agents else self._pay(entity, invoice))
             ],
             sat_out=dict(sat_out),
         )
         books.verify(settlement)
         self._append(settlement)
+        self.ledger.index_round(settlement.round, self._reader.count + 1)
         return settlement
 
     def close(self) -> None:

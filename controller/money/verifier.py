@@ -35,7 +35,7 @@ class Verifier:
         """The entity's chains that still hold coins, oldest first."""
         return self._unspent.get(entity, [])
 
-    def register(self, certificate: Certificate) -> None:
+    def verify_certificate(self, certificate: Certificate) -> None:
         about = f"certificate {certificate.serial} of {certificate.device}"
         if not is_signed(self.opening, certificate.signed_bytes, certificate.signature):
             raise PaymentRefused(f"{about} does not bear the bank's signature")
@@ -43,6 +43,9 @@ class Verifier:
             raise PaymentRefused(f"{about} is for another site or another coin")
         if certificate.serial != self.serials[certificate.device] + 1 or certificate.tail in self._tails:
             raise PaymentRefused(f"{about} is a repeat, or out of sequence")
+
+    def register(self, certificate: Certificate) -> None:
+        self.verify_certificate(certificate)
         account = Account(certificate, bytes.fromhex(certificate.tail))
         self.serials[certificate.device] += 1
         self._tails.add(certificate.tail)

@@ -30,14 +30,15 @@ class Lookout:
         self._site = site
         self._fleet = fleet
         self._clock = clock
-        self._turn = 0
+        self.sweeps = 0
         self._due_s = -math.inf
         self._heard_at_s: dict[Band, float] = {}
         self.latest: Occupancy | None = None
 
     @property
     def incumbents(self) -> tuple[Band, ...]:
-        return merge(self._heard_at_s)
+        # A copy, since the service asks from other threads.
+        return merge(self._heard_at_s.copy())
 
     @property
     def closed(self) -> tuple[Band, ...]:
@@ -62,8 +63,8 @@ class Lookout:
 
     def _look(self) -> None:
         sensing, start_s = self._site.sensing, self._clock.now_s()
-        self.latest = found = scan(self._site, self._fleet, self._turn)
-        self._turn += 1
+        self.latest = found = scan(self._site, self._fleet, self.sweeps)
+        self.sweeps += 1
         for finding in found.findings:
             if not any(band.contains(finding.band) for band in self._heard_at_s):
                 log.warning(

@@ -1,13 +1,18 @@
 """A valuation as it is written down."""
 
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from mechanisms import InvalidBid, Log, Sqrt, Table, Valuation
 
+from ..errors import BadFile, BadInput
+from ..text import read_text
+from .document import dotted, parse_document
 from .fields import Hertz, Section, WrongKey
+from .wording import explain
 
 MAX_POINTS = 1000
 
@@ -38,8 +43,55 @@ class Bid(Section):
             raise ValueError(error.reason) from None
         return self
 
+    @classmethod
+    def of(cls, valuation: Valuation) -> "Bid":
+        if isinstance(valuation, Table):
+            return parse_bid(
+                {"form": "table", "points": [(f"{round(hz)} Hz", value) for hz, value in valuation.points]}
+            )
+        if isinstance(valuation, Log | Sqrt):
+            form = "log" if isinstance(valuation, Log) else "sqrt"
+            return parse_bid(
+                {"form": form, "beta": valuation.beta, "demand": f"{round(valuation.demand_hz)} Hz"}
+            )
+        raise BadInput(f"A {type(valuation).__name__} cannot be sent as a bid. Tabulate it as a Table.")
+
+    def as_json(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
     @cached_property
     def valuation(self) -> Valuation:
         if self.beta is None or self.demand_hz is None:
             return Table(self.points or ())
         return (Log if self.form == "log" else Sqrt)(self.beta, self.demand_hz)
+
+
+def parse_bid(keys: object) -> Bid:
+    try:
+        return Bid.model_validate(keys)
+    except ValidationError as error:
+        raise BadInput(
+            "\n".join(f"{dotted(path) or 'The bid'}: {message}" for path, message in explain(error, Bid))
+        ) from None
+
+
+def load_bids(path: Path) -> dict[str, Bid]:
+    """A YAML file that gives each device's valuation, under the device's name."""
+    document, bids = parse_document(read_text(path), str(path)), {}
+    if not isinstance(document.data, dict) or not document.data:
+        raise BadFile(
+            [
+                document.mistake(
+                    (), "no bids were found. Write lines like: acme-1: {form: log, beta: 40, demand: 12 MHz}"
+                )
+            ]
+        )
+    for name, keys in document.data.items():
+        try:
+            bids[name] = Bid.model_validate(keys)
+        except ValidationError as error:
+            for key_path, message in explain(error, Bid):
+                document.flag((name, *key_path), message)
+    if document.mistakes:
+        raise BadFile(document.mistakes)
+    return bids

@@ -4,7 +4,15 @@ import unicodedata
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    WithJsonSchema,
+    model_validator,
+)
 
 from .. import units
 
@@ -47,7 +55,9 @@ _DECIBELS = _with_unit(units.decibels, "-30 dB")
 _DBM = _with_unit(units.dbm, "16 dBm")
 
 Name = Annotated[str, AfterValidator(_name), WithJsonSchema({"type": ["string", "number", "boolean"]})]
-Hertz = Annotated[int, _HERTZ[0], _HERTZ[1]]
+Hertz = Annotated[
+    int, _HERTZ[0], _HERTZ[1], PlainSerializer(units.hertz_as_json, int | str, when_used="json")
+]
 Metres = Annotated[float, _METRES[0], _METRES[1]]
 Seconds = Annotated[float, _SECONDS[0], _SECONDS[1]]
 Decibels = Annotated[float, _DECIBELS[0], _DECIBELS[1]]

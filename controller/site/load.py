@@ -68,6 +68,9 @@ def load_site(path: str | PathLike[str]) -> Site:
         sensing=written.sensing,
         devices=devices,
         monitors=monitors,
+        agent_entities=frozenset(
+            name for name, entity in written.entities.items() if entity.wallet == "agent"
+        ),
         document=document,
     )
 

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
-from mechanisms import Assignment, Band, Infeasible, InvalidProblem, Problem, assign
+from mechanisms import Assignment, Band, Device, Infeasible, InvalidProblem, Problem, assign
 from radio import Chip
 from radio.chips import MUTE_GAIN_DB
 
@@ -60,6 +60,7 @@ class Site:
     power: PowerSection | None
     sensing: SensingSection
     devices: Mapping[str, SiteDevice]
+    agent_entities: frozenset[str]
     monitors: Mapping[str, SiteRadio]
     document: Document = field(repr=False, compare=False)
 
@@ -82,6 +83,13 @@ class Site:
         known = {name: device.position_m for name, device in self.devices.items() if device.position_m}
         circle = {name: (math.sin(at * turn), math.cos(at * turn)) for at, name in enumerate(self.devices)}
         return known if len(known) == len(circle) else circle
+
+    def checked_bid(self, name: str, bid: Bid) -> Bid:
+        """Raise `InvalidBid` unless the bid is concave over this site's widths."""
+        device = self.devices[name]
+        bidder = Device(name, device.entity, bid.valuation, device.chip.max_tx_bandwidth_hz)
+        replace(self.problem, devices=[bidder], graph=None)
+        return bid
 
     def error(self, path: KeyPath, message: str) -> BadFile:
         return BadFile([self.document.mistake(path, message)])

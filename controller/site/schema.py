@@ -71,6 +71,9 @@ class MechanismSection(Section):
 class MoneySection(Section):
     coin: Decimal = Field(Decimal("0.01"), ge=Decimal("1e-9"), le=10**9, description="The worth of a coin.")
     preload: int = Field(100_000, ge=1, le=MAX_CHAIN_COINS, description="Coins that each device starts with.")
+    deadline_s: Seconds = Field(
+        2.0, alias="deadline", gt=0, le=60, description="How long a round waits for agents."
+    )
 
 
 class RadiosSection(Section):
@@ -153,6 +156,9 @@ class DeviceSection(RadioSection):
 
 
 class EntitySection(Section):
+    wallet: Literal["controller", "agent"] = Field(
+        "controller", description="Who keeps the secrets of its money."
+    )
     devices: dict[Name, DeviceSection] = Field(min_length=1)
 
 

@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 MAX_CYCLIC_SAMPLES = 2**22
 _TOLERABLE_LOSS = 0.01
 
+_test_waveform = lru_cache(maxsize=128)(ofdm_waveform)
+
 
 @dataclass(frozen=True)
 class Transmission:
@@ -28,7 +30,7 @@ class Transmission:
     def samples(self, name: str, rate_hz: int) -> Samples | None:
         if self.external:
             return None
-        return ofdm_waveform(name) if self.recording is None else _fitted(self.recording, name, rate_hz)
+        return _test_waveform(name) if self.recording is None else _fitted(self.recording, name, rate_hz)
 
 
 def read_transmission(written: str, folder: Path, widest_hz: int) -> Transmission:

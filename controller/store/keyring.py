@@ -1,7 +1,7 @@
 """The secret file: the bank's key and the secret side of each chain."""
 
 import secrets
-from functools import lru_cache
+from functools import partial
 from pathlib import Path
 
 from ..errors import StoreError
@@ -9,7 +9,6 @@ from ..money.chain import LINK_BYTES, Chain
 from .database import Database
 
 _KEY_BYTES = 32
-_CHAINS_IN_MEMORY = 256
 
 
 class Keyring(Database):
@@ -24,7 +23,6 @@ class Keyring(Database):
 
     def __init__(self, state_dir: Path, *, create: bool = False) -> None:
         super().__init__(state_dir / "secrets" / "keys.sqlite", create=create)
-        self.chain = lru_cache(_CHAINS_IN_MEMORY)(self._load_chain)
 
     def _missing(self) -> Exception:
         return StoreError(
@@ -44,16 +42,23 @@ class Keyring(Database):
         return bool(self.query("SELECT 1 FROM chains LIMIT 1"))
 
     def keep(self, chain: Chain) -> None:
-        checkpoints = b"".join(chain.checkpoints)
+        checkpoints = b"".join(map(chain.checkpoint, range(chain.length // chain.spacing + 1)))
         self.query(
             "INSERT INTO chains VALUES (?, ?, ?, ?)", chain.tail, chain.length, chain.spacing, checkpoints
         )
 
-    def _load_chain(self, tail: str) -> Chain:
-        for length, spacing, blob in self.query(
-            "SELECT length, spacing, checkpoints FROM chains WHERE tail = ?", tail
+    def holds(self, tail: str) -> bool:
+        return bool(self.query("SELECT 1 FROM chains WHERE tail = ?", tail))
+
+    def chain(self, tail: str) -> Chain:
+        """A chain that reads its checkpoints from the file as it needs them, so that memory stays level."""
+        for row, length, spacing in self.query(
+            "SELECT rowid, length, spacing FROM chains WHERE tail = ?", tail
         ):
-            return Chain(
-                length, spacing, [blob[at : at + LINK_BYTES] for at in range(0, len(blob), LINK_BYTES)]
-            )
+            return Chain(length, spacing, partial(self._checkpoint, row))
         raise self.damaged(f"it lacks the secret of the chain {tail[:12]}")
+
+    def _checkpoint(self, row: int, number: int) -> bytes:
+        # Not blobopen: the connection keeps a reference for every blob that it has ever opened.
+        select = "SELECT substr(checkpoints, ?, ?) FROM chains WHERE rowid = ?"
+        return bytes(self.query(select, number * LINK_BYTES + 1, LINK_BYTES, row)[0][0])

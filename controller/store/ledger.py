@@ -19,7 +19,7 @@ class Ledger(Database):
     MIGRATIONS = (
         (
             "CREATE TABLE entries (number INTEGER PRIMARY KEY, body TEXT NOT NULL, seal TEXT NOT NULL)",
-            "CREATE TABLE outcomes (round INTEGER PRIMARY KEY, radios TEXT NOT NULL)",
+            "CREATE TABLE rounds (round INTEGER PRIMARY KEY, entry INTEGER NOT NULL, radios TEXT NOT NULL)",
             "CREATE TABLE footprints (device TEXT NOT NULL, low_hz INTEGER NOT NULL, high_hz INTEGER NOT NULL)",
             "CREATE TABLE releases (device TEXT PRIMARY KEY)",
         ),
@@ -38,8 +38,25 @@ class Ledger(Database):
     def append(self, entry: Sealed) -> None:
         self.query("INSERT INTO entries VALUES (?, ?, ?)", entry.number, entry.body, entry.seal)
 
-    def record_outcome(self, round_number: int, radios: Mapping[str, Any]) -> None:
-        self.query("INSERT OR REPLACE INTO outcomes VALUES (?, ?)", round_number, json.dumps(radios))
+    def index_round(self, round_number: int, entry: int) -> None:
+        self.query("INSERT OR REPLACE INTO rounds VALUES (?, ?, '{}')", round_number, entry)
+
+    def record_readback(self, round_number: int, radios: Mapping[str, Any]) -> None:
+        self.query("UPDATE rounds SET radios = ? WHERE round = ?", json.dumps(radios), round_number)
+
+    def rounds(self, after: int, limit: int) -> list[tuple[str, str]]:
+        """Each round's entry and readback, as JSON."""
+        select = "SELECT body, radios FROM rounds JOIN entries ON number = entry WHERE round > ? ORDER BY round LIMIT ?"
+        return self.query(select, after, limit)
+
+    def issues(self) -> list[str]:
+        """The entries that are not rounds."""
+        return [
+            body
+            for (body,) in self.query(
+                "SELECT body FROM entries WHERE number NOT IN (SELECT entry FROM rounds) ORDER BY number"
+            )
+        ]
 
     def footprints(self) -> Footprints:
         """The bands on which each radio may be transmitting. After a crash, these are held."""

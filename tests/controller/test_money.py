@@ -45,7 +45,7 @@ def changed(record, **fields):
 
 def test_links_are_sha512_and_cost_fewer_hashes_than_the_spacing(monkeypatch):
     chain = Chain.mint(250)
-    links = [chain.checkpoints[0]]
+    links = [chain.checkpoint(0)]
     for _ in range(250):
         links.append(hashlib.sha512(links[-1]).digest())
     hashed = []

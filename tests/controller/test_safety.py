@@ -160,10 +160,10 @@ def test_a_damaged_database_stops_the_controller_muted_and_the_next_start_still_
 def test_a_full_disk_stops_the_controller_muted_with_every_round_kept(bench):
     lab = bench()
     with pytest.raises(StoreError, match="disk is not full"), lab.controller() as controller:
-        controller._treasury.ledger.query("PRAGMA max_page_count = 12")
+        controller.treasury.ledger.query("PRAGMA max_page_count = 12")
         for report in controller.run(500):
             finished = report.settlement.round
     assert lab.on_air() == {}
     fairband("audit", "--state", controller.state_dir)
     with closing(sqlite3.connect(controller.state_dir / "ledger.sqlite")) as ledger:
-        assert ledger.execute("SELECT count(*) FROM outcomes").fetchone() == (finished,)
+        assert ledger.execute("SELECT count(*) FROM rounds WHERE radios != '{}'").fetchone() == (finished,)

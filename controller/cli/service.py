@@ -1,0 +1,181 @@
+"""The service, and the commands that talk to it."""
+
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..errors import BadInput
+from .options import Json, Period, SitePath, SiteState, on_signals, print_json, warn
+
+if TYPE_CHECKING:
+    from ..client import Client
+    from ..store.tokens import Caller
+
+Url = Annotated[
+    str | None,
+    typer.Option("--url", metavar="URL", help="By default FAIRBAND_URL, or the service on this machine."),
+]
+TokenFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Holds the token. By default, FAIRBAND_TOKEN does.")
+]
+Authority = Annotated[
+    Path | None, typer.Option("--ca", metavar="FILE", help="A certificate to trust, for https.")
+]
+EntityName = Annotated[str | None, typer.Argument(metavar="[ENTITY]", help="Or else give --operator.")]
+Operator = Annotated[bool, typer.Option("--operator", help="The operator's token.")]
+
+token = typer.Typer(no_args_is_help=True, help="Issue and revoke the service's tokens.")
+
+
+def serve(
+    site_path: SitePath,
+    port: Annotated[int, typer.Option(min=0, max=65535, metavar="N", help="0 takes any free port.")] = 8470,
+    state: SiteState = None,
+    period: Period = None,
+    host: Annotated[
+        str, typer.Option(metavar="IP", help="Any but loopback needs TLS or --insecure.")
+    ] = "127.0.0.1",
+    tls_cert: Annotated[Path | None, typer.Option(metavar="FILE")] = None,
+    tls_key: Annotated[Path | None, typer.Option(metavar="FILE")] = None,
+    insecure: Annotated[
+        bool, typer.Option("--insecure", help="Let tokens and bids travel in the clear.")
+    ] = False,
+) -> None:
+    """Run rounds periodically, behind an HTTP interface and a live page."""
+    from ..service.lab import Lab
+    from ..service.server import Address, serving
+    from ..site import load_site
+    from ..store.tokens import Caller
+
+    address = Address(host, port, tls_cert, tls_key, insecure)
+    lab = Lab(load_site(site_path), state, period)
+    on_signals(lab.controller.stop)
+    with address.bind() as listener, lab, serving(lab, address, listener):
+        print(f"Serving {lab.site.name} at {address.url(listener)}", flush=True)
+        if not lab.tokens.has_one(Caller(None)):
+            warn(
+                f"For a first token: fairband token issue {site_path} --operator"
+                + (f" --state {state}" if state else "")
+            )
+        lab.run()
+
+
+def _holder(site_path: Path, entity: str | None, operator: bool) -> "Caller":
+    from ..site import load_site
+    from ..site.wording import suggest
+    from ..store.tokens import Caller
+
+    entities = load_site(site_path).entities
+    if operator == (entity is not None):
+        raise BadInput("Whose token? Name one entity, or give --operator.")
+    if entity is not None and entity not in entities:
+        raise BadInput(f"{site_path} has no entity {entity}. {suggest(entity, entities)}")
+    return Caller(entity)
+
+
+@token.command()
+def issue(
+    site_path: SitePath, entity: EntityName = None, operator: Operator = False, state: SiteState = None
+) -> None:
+    """Print a new token, which replaces any that its holder had."""
+    from ..site.model import state_dir_of
+    from ..store.tokens import Tokens
+
+    holder = _holder(site_path, entity, operator)
+    with Tokens(state_dir_of(site_path, state)) as tokens:
+        print(tokens.issue(holder))
+
+
+@token.command()
+def revoke(
+    site_path: SitePath, entity: EntityName = None, operator: Operator = False, state: SiteState = None
+) -> None:
+    """Revoke a token at once."""
+    from ..site.model import state_dir_of
+    from ..store.tokens import Tokens
+
+    holder = _holder(site_path, entity, operator)
+    with Tokens(state_dir_of(site_path, state)) as tokens:
+        if not tokens.has_one(holder):
+            raise BadInput(f"{tokens.path} has no token for {entity or 'the operator'}. Check --state.")
+        tokens.revoke(holder)
+
+
+def _client(url: str | None, token_file: Path | None, ca: Path | None) -> "Client":
+    from ..client import Client
+    from ..text import read_text
+
+    return Client(url, read_text(token_file) if token_file else None, ca=ca)
+
+
+def bid(
+    device: Annotated[str, typer.Argument(metavar="DEVICE")],
+    form: Annotated[
+        str | None, typer.Option(metavar="log|sqrt|table", help="By default log, or table with --point.")
+    ] = None,
+    beta: Annotated[str | None, typer.Option(metavar="NUMBER")] = None,
+    demand: Annotated[str | None, typer.Option(metavar="WIDTH", help="Such as 12MHz.")] = None,
+    point: Annotated[
+        list[str] | None, typer.Option(metavar="WIDTH=VALUE", help="Once for each point of a table.")
+    ] = None,
+    reset: Annotated[bool, typer.Option("--reset", help="Return to the site file's bid.")] = False,
+    wait: Annotated[bool, typer.Option("--wait", help="Wait for the round, and print the band.")] = False,
+    url: Url = None,
+    token_file: TokenFile = None,
+    ca: Authority = None,
+) -> None:
+    """Set the bid of one of your devices."""
+    from mechanisms import Band
+
+    from ..site.bid import parse_bid
+
+    points = [each.split("=") for each in point] if point else None
+    keys = {"form": form or ("table" if points else "log"), "beta": beta, "demand": demand, "points": points}
+    with _client(url, token_file, ca) as client:
+        number = client.set_bids({device: None if reset else parse_bid(keys).valuation})
+        print(f"The bid counts from round {number}.", flush=True)
+        if wait:
+            past = client.wait_for_round(number)
+            lease = past["grants"].get(device)
+            print(
+                f"{device} has {Band(lease['low_hz'], lease['high_hz'])}."
+                if lease
+                else f"{device} sat out: {past['sat_out'][device]}."
+            )
+
+
+def status(url: Url = None, token_file: TokenFile = None, ca: Authority = None, json: Json = False) -> None:
+    """Show the service's last round and, with an entity's token, that entity's own values."""
+    from . import display
+
+    with _client(url, token_file, ca) as client:
+        now = client.status() | {"me": client.me() if client.has_token else None}
+    if json:
+        print_json(now)
+    else:
+        display.show_status(now)
+
+
+def agent(
+    state: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where the wallet's secrets live, on this machine.")
+    ],
+    bids: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Make these bids, and pay for no others.")
+    ] = None,
+    max_price: Annotated[
+        float | None, typer.Option(min=0, metavar="PRICE", help="Refuse any bill above this.")
+    ] = None,
+    url: Url = None,
+    token_file: TokenFile = None,
+    ca: Authority = None,
+) -> None:
+    """Keep your entity's wallet: check each bill, pay it, and verify everyone else's payments."""
+    from ..agent import Agent
+
+    stopped = threading.Event()
+    on_signals(stopped.set)
+    with _client(url, token_file, ca) as client, Agent(client, state, bids, max_price) as running:
+        running.run(stopped.is_set)

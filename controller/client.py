@@ -1,0 +1,146 @@
+"""A Python client for the service.
+
+with Client("http://127.0.0.1:8470", token) as lab:
+    band = lab.bid_and_wait("acme-1", Log(beta=40, demand_hz=12 * MHZ))
+"""
+
+import json
+import math
+import os
+import ssl
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from typing import Any, Self
+
+import httpx
+
+from mechanisms import Band, Valuation
+
+from .errors import BadInput, FairbandError
+from .site.bid import Bid
+
+__all__ = ["Client", "ServiceRefused", "ServiceUnreachable"]
+
+DEFAULT_PORT = 8470
+_LONGEST_WAIT_S = 10.0
+_PATIENCE_S = 5.0
+
+
+class ServiceUnreachable(FairbandError):
+    """No answer came, or the service could not act. Trying again later may work."""
+
+
+class ServiceRefused(BadInput):
+    """The service answered with the HTTP `status` 4xx."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Client:
+    """The URL and the token default to FAIRBAND_URL and FAIRBAND_TOKEN. `ca` is a certificate to trust."""
+
+    def __init__(
+        self, url: str | None = None, token: str | None = None, *, ca: str | PathLike[str] | None = None
+    ) -> None:
+        self.url = url or os.environ.get("FAIRBAND_URL") or f"http://127.0.0.1:{DEFAULT_PORT}"
+        token = (os.environ.get("FAIRBAND_TOKEN", "") if token is None else token).strip()
+        if not (token.isascii() and token.isprintable()):
+            raise BadInput("The token has characters that no token has. Copy it again.")
+        self.has_token = bool(token)
+        try:
+            base = httpx.URL(f"{self.url.rstrip('/')}/v1")
+            if base.scheme not in ("http", "https"):
+                raise httpx.InvalidURL("it must start with http:// or https://")
+            self._http = httpx.Client(
+                base_url=base,
+                headers={"Authorization": f"Bearer {token}"} if token else {},
+                timeout=_LONGEST_WAIT_S + _PATIENCE_S,
+                verify=ssl.create_default_context(cafile=ca) if ca else True,
+                # A proxy named in the environment must not see a token meant for this machine.
+                trust_env=base.host not in ("127.0.0.1", "localhost", "::1"),
+            )
+        except (httpx.InvalidURL, OSError) as error:
+            raise BadInput(f"{self.url} cannot be used: {error}. Check the URL and the CA file.") from None
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
+        except httpx.HTTPError as error:
+            raise ServiceUnreachable(
+                f"{self.url} does not answer ({error}). Check that `fairband serve` is running."
+            ) from None
+
+    def _accepted(self, response: httpx.Response) -> httpx.Response:
+        if response.is_success:
+            return response
+        try:
+            detail = json.loads(response.read())["detail"]
+        except (ValueError, KeyError, TypeError):
+            detail = f"{self.url} answered {response.status_code}. Check that it is a Fairband service."
+        if response.is_client_error and response.status_code != 429:
+            raise ServiceRefused(detail, response.status_code)
+        raise ServiceUnreachable(detail)
+
+    def request(self, method: str, path: str, body: object = None, **query: Any) -> Any:
+        """Any route under /v1, as JSON. Over the rate limit, this waits its turn for a few seconds."""
+        end_s = time.monotonic() + _PATIENCE_S
+        with self._reaching():
+            while (response := self._http.request(method, path, json=body, params=query)).status_code == 429:
+                if time.monotonic() > end_s:
+                    break
+                time.sleep(0.05)
+        return None if self._accepted(response).status_code == 204 else response.json()
+
+    def status(self) -> dict[str, Any]:
+        """The public state: the last round, the radios, balances and incumbents."""
+        return dict(self.request("GET", "/status"))
+
+    def me(self) -> dict[str, Any]:
+        """This entity's bids, grants, price and balance."""
+        return dict(self.request("GET", "/me"))
+
+    def set_bids(self, bids: Mapping[str, Valuation | None]) -> int:
+        """Set bids by device, or with None return to the site file's. Gives the first round in which they count."""
+        body = {name: None if each is None else Bid.of(each).as_json() for name, each in bids.items()}
+        return int(self.request("PATCH", "/me/bids", body)["first_round"])
+
+    def wait_for_round(self, number: int, timeout_s: float | None = None) -> dict[str, Any]:
+        """That round, once its radios are on air."""
+        end_s = time.monotonic() + (math.inf if timeout_s is None else timeout_s)
+        while True:
+            wait_s = min(_LONGEST_WAIT_S, max(0, end_s - time.monotonic()))
+            if rounds := self.request("GET", "/rounds", after=number - 1, limit=1, wait_s=wait_s):
+                return dict(rounds[0])
+            if time.monotonic() >= end_s:
+                raise TimeoutError(f"Round {number} has not finished after {timeout_s} s.")
+
+    def bid_and_wait(self, device: str, valuation: Valuation, timeout_s: float | None = None) -> Band | None:
+        """Bid, and give the device's band in the first round that counts the bid. None if it sat out."""
+        grant = self.wait_for_round(self.set_bids({device: valuation}), timeout_s)["grants"].get(device)
+        return Band(grant["low_hz"], grant["high_hz"]) if grant else None
+
+    def events(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        """Follow the service: ("round", …) for each round, and ("status", …) for each change."""
+        with self._reaching(), self._http.stream("GET", "/events") as response:
+            # Lines end at line feeds only: a name may hold other characters that Python takes for line ends.
+            unread = b""
+            for chunk in self._accepted(response).iter_bytes():
+                *events, unread = (unread + chunk).split(b"\n\n")
+                for event in events:
+                    if event.startswith(b"event: "):
+                        kind, _, data = event.removeprefix(b"event: ").partition(b"\ndata: ")
+                        yield kind.decode(), json.loads(data)
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

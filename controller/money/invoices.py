@@ -1,0 +1,38 @@
+"""Bills for entities that keep their own wallets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from mechanisms import Band
+
+from .records import Bill, Payment
+
+AGENT_AWAY = "its agent is away"
+UNPAID = "bill unpaid"
+
+
+@dataclass(frozen=True)
+class Invoice:
+    """What an entity owes for a round, and the bands that it gets by paying."""
+
+    round: int
+    bill: Bill
+    grants: Mapping[str, Band]
+
+
+class Agents(Protocol):
+    def is_present(self, entity: str) -> bool: ...
+
+    def collect(self, invoices: Mapping[str, Invoice]) -> Mapping[str, Sequence[Payment]]:
+        """The verified payments of each entity that settles its whole bill before the deadline."""
+
+
+class NoAgents:
+    """Without the service there is no way to reach one."""
+
+    def is_present(self, entity: str) -> bool:
+        return False
+
+    def collect(self, invoices: Mapping[str, Invoice]) -> Mapping[str, Sequence[Payment]]:
+        return {}

@@ -1,0 +1,1 @@
+"""The lab service: periodic rounds behind an HTTP interface and a page."""

@@ -1,0 +1,93 @@
+"""A running service's state. One thread runs the rounds, and the requests read what it leaves."""
+
+import threading
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from ..history import PastRound
+from ..report import RoundReport
+from ..round import Controller
+from ..site import Site
+from ..site.bid import Bid
+from ..store.bids import StoredBids
+from ..store.tokens import Tokens
+from .bell import Bell
+from .bidding import Bidding
+from .messages import Status
+from .metrics import Metrics
+from .till import Till
+
+# After a restart, agents get this long to find the service again before the first round leaves them out.
+_AGENT_GRACE_S = 2.0
+
+
+class Lab:
+    def __init__(self, site: Site, state_dir: Path | None, period_s: float | None) -> None:
+        self.site = site
+        self.period_s = site.period_s if period_s is None else period_s
+        self.bell = Bell()
+        self.till = Till(site.money.deadline_s, self.bell.ring)
+        self.controller = Controller(site, state_dir, agents=self.till)
+        self.metrics = Metrics(self.status)
+        self.report: RoundReport | None = None
+        self.round_bids: Mapping[str, Bid] = {}
+        self.in_round = False
+        self.finished = threading.Event()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as self._resources:
+            self.treasury = self._resources.enter_context(self.controller).treasury
+            self.rounds = self.treasury.books.rounds
+            self.tokens = self._resources.enter_context(Tokens(self.controller.state_dir))
+            store = self._resources.enter_context(StoredBids(self.controller.state_dir))
+            self.bidding = Bidding(self.site, store, self.rounds)
+            self._resources = self._resources.pop_all()
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        self._resources.__exit__(*failure)
+
+    def run(self) -> None:
+        """Run rounds until the controller is stopped."""
+        try:
+            end_s = time.monotonic() + _AGENT_GRACE_S
+            while not all(map(self.till.is_present, self.site.agent_entities)) and time.monotonic() < end_s:
+                time.sleep(0.02)
+            while not self.controller.stopping:
+                self.run_round()
+                self.controller.watch(self.period_s)
+        finally:
+            self.controller.stop()
+            self.controller.silence()
+            self.finished.set()
+            self.bell.ring()
+
+    def run_round(self) -> None:
+        self.in_round = True
+        try:
+            with self.metrics.round_seconds.time():
+                self.round_bids = self.bidding.take(self.rounds + 1)
+                self.report = self.controller.run_round(
+                    {name: bid.valuation for name, bid in self.round_bids.items()}
+                )
+            self.rounds = self.report.settlement.round
+        finally:
+            self.in_round = False
+            self.bell.ring()
+
+    async def round_after(self, number: int, timeout_s: float) -> None:
+        await self.bell.until(lambda: self.rounds > number or self.finished.is_set(), timeout_s)
+
+    def status(self) -> Status:
+        report, lookout, balances = self.report, self.controller.lookout, self.treasury.balances_coins()
+        return Status(
+            last_round=PastRound(**dict(report.settlement), radios=dict(report.radios)) if report else None,
+            muted=self.controller.latch.is_set(),
+            radios=self.controller.radios(),
+            balance_coins={entity: balances.get(entity, 0) for entity in self.site.entities},
+            incumbents=[(band.low_hz, band.high_hz) for band in lookout.incumbents] if lookout else [],
+            sweeps=lookout.sweeps if lookout else 0,
+        )

@@ -1,0 +1,27 @@
+// Building blocks for the page. Text goes in only as text nodes, so no name is ever read as markup.
+
+const COLOURS = ["#1f6fb5", "#c25e00", "#0b8064", "#8a4fbf", "#b83280", "#6b7a00", "#00798c", "#8c5a3c"];
+
+function build(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children.flat().filter((child) => child !== null && child !== undefined && child !== false));
+  return node;
+}
+
+export const byId = (id) => document.getElementById(id);
+export const html = (tag, attributes = {}, ...children) => build(document.createElement(tag), attributes, children);
+export const svg = (tag, attributes = {}, ...children) =>
+  build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+// A device may be called "constructor", which every object seems to have.
+export const lookUp = (object, name) => (object && Object.hasOwn(object, name) ? object[name] : undefined);
+
+export const colourOf = (site, entity) => COLOURS[Math.max(0, site.entities.indexOf(entity)) % COLOURS.length];
+export const megahertz = (hz) => String(Number((hz / 1e6).toFixed(3)));
+export const span = (lease) => `${megahertz(lease.low_hz)}–${megahertz(lease.high_hz)}`;
+
+export function swatch(colour) {
+  const node = html("span", { class: "swatch" });
+  node.style.background = colour;
+  return node;
+}

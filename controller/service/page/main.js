@@ -1,0 +1,140 @@
+// Follows the service, and keeps the page in step with it.
+
+import { BidForm } from "./bidding.js";
+import { drawBand, drawGraph, drawHistory } from "./charts.js";
+import { byId } from "./dom.js";
+import { fillAccounts, fillLegend, fillRadios, fillRounds } from "./tables.js";
+
+const ROUNDS_SHOWN = 12;
+const RETRY_MS = 1000;
+
+const state = { site: null, status: null, spectrum: { frequencies_hz: [], levels_db: [] }, rounds: [], me: null };
+const bidForm = new BidForm(state, async (bids) => {
+  const accepted = await call("PATCH", "me/bids", bids);
+  await refreshMe();
+  return accepted;
+});
+
+async function call(method, path, body, token = sessionStorage.getItem("token")) {
+  const headers = { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) };
+  const response = await fetch(`v1/${path}`, { method, headers, body: body && JSON.stringify(body) });
+  if (response.status === 401) signOut();
+  if (!response.ok) throw new Error((await response.json()).detail);
+  return response.status === 204 ? null : response.json();
+}
+
+const read = (path) => call("GET", path, undefined, null);
+
+const complain = (error) => Object.assign(byId("trouble"), { hidden: false, textContent: error.message });
+
+// Run what the user asked for, and show why if it fails.
+const attempt = (action) => async (event) => {
+  event?.preventDefault();
+  try {
+    await action();
+    byId("trouble").hidden = true;
+  } catch (error) {
+    complain(error);
+  }
+};
+
+function render() {
+  const { site, status, spectrum, rounds } = state;
+  if (!site || !status) return;
+  const last = status.last_round;
+  document.title = `${site.name} · Fairband`;
+  byId("site-name").textContent = site.name;
+  byId("round").textContent = last ? `Round ${last.round} · ${last.mechanism} · every ${site.period_s} s` : "Before the first round";
+  byId("muted").hidden = !status.muted;
+  byId("mute").textContent = status.muted ? "Resume" : "Mute all";
+  fillLegend(site, status, spectrum);
+  drawBand(site, status, spectrum);
+  drawHistory(site, rounds);
+  drawGraph(site, status);
+  fillRadios(site, status);
+  fillAccounts(site, status);
+  fillRounds(rounds);
+  bidForm.draw();
+}
+
+function showSession() {
+  const { me } = state;
+  byId("sign-in").hidden = Boolean(me);
+  byId("session").hidden = !me;
+  byId("operator").hidden = me?.role !== "operator";
+  byId("bidding").hidden = !me?.entity;
+  byId("who").textContent = me ? (me.entity ?? "Operator") : "";
+}
+
+async function refreshMe() {
+  const token = sessionStorage.getItem("token");
+  const me = token && (await call("GET", "me"));
+  if (!me || token !== sessionStorage.getItem("token")) return;
+  const isNew = !state.me;
+  state.me = me;
+  showSession();
+  if (isNew && me.entity) bidForm.open();
+}
+
+function signOut() {
+  sessionStorage.removeItem("token");
+  state.me = null;
+  byId("bid").reset();
+  byId("curve").replaceChildren();
+  byId("own").textContent = "";
+  showSession();
+}
+
+function remember(rounds) {
+  const byNumber = new Map([...state.rounds, ...rounds].map((past) => [past.round, past]));
+  state.rounds = [...byNumber.values()].sort((a, b) => a.round - b.round).slice(-ROUNDS_SHOWN);
+}
+
+async function update(status) {
+  const before = state.status;
+  state.status = status;
+  if (!before) {
+    [state.site, state.rounds] = [await read("site"), []];
+    remember(await read(`rounds?after=${Math.max(0, (status.last_round?.round ?? 0) - ROUNDS_SHOWN)}`));
+  }
+  if (status.sweeps !== before?.sweeps) state.spectrum = await read("spectrum");
+  // A token that has been revoked signs the user out, and the public part carries on.
+  if (state.site) await refreshMe().catch(complain);
+  render();
+}
+
+function follow() {
+  const events = new EventSource("v1/events");
+  let retrying = false;
+  const retry = () => {
+    if (retrying) return;
+    retrying = true;
+    events.close();
+    Object.assign(byId("link"), { className: "badge bad", textContent: "Disconnected: this may be out of date" });
+    setTimeout(follow, RETRY_MS);
+  };
+  events.addEventListener("open", () => {
+    state.status = null;
+    Object.assign(byId("link"), { className: "badge good", textContent: "Live" });
+  });
+  events.addEventListener("round", (event) => remember([JSON.parse(event.data)]));
+  events.addEventListener("status", (event) => update(JSON.parse(event.data)).catch(retry));
+  events.addEventListener("error", retry);
+}
+
+byId("sign-in").addEventListener("submit", attempt(async () => {
+  const token = byId("token").value.trim();
+  await call("GET", "me", undefined, token);
+  sessionStorage.setItem("token", token);
+  byId("token").value = "";
+  await refreshMe();
+  byId(state.me.entity ? "device" : "hurry").focus();
+}));
+byId("sign-out").addEventListener("click", () => {
+  signOut();
+  byId("token").focus();
+});
+byId("hurry").addEventListener("click", attempt(() => call("POST", "rounds")));
+byId("mute").addEventListener("click", attempt(() => call("POST", state.status?.muted ? "resume" : "mute")));
+addEventListener("resize", render);
+follow();

@@ -1,0 +1,150 @@
+"""Routes for anyone. Nothing here may touch a bid or a value."""
+
+import asyncio
+from collections import Counter
+from collections.abc import AsyncIterator
+from itertools import islice
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi.responses import PlainTextResponse, StreamingResponse
+
+from mechanisms import Band
+
+from ..history import PastRound, read_rounds
+from ..money.journal import Sealed
+from .door import TheLab, address_of
+from .lab import Lab
+from .messages import DeviceInfo, Edges, Health, SiteInfo, Spectrum, Status
+
+MAX_STREAMS_PER_CALLER = 20
+_STATUS_EVERY_S = 0.5
+_SPECTRUM_POINTS = 600
+_PAGE = 200
+
+After = Annotated[int, Query(ge=0, le=2**53, description="Give only those with a higher number.")]
+
+router = APIRouter(tags=["public"])
+
+
+def _edges(band: Band) -> Edges:
+    return band.low_hz, band.high_hz
+
+
+@router.get("/health", responses={503: {"model": Health}})
+async def health(lab: TheLab, response: Response) -> Health:
+    """200 while rounds are running."""
+    response.status_code = 503 if lab.finished.is_set() else 200
+    return Health(running=not lab.finished.is_set(), rounds=lab.rounds)
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def metrics(lab: TheLab) -> Response:
+    """In Prometheus's text format."""
+    return PlainTextResponse(lab.metrics.text(), media_type="text/plain; version=0.0.4")
+
+
+@router.get("/site")
+def site(lab: TheLab) -> SiteInfo:
+    """The band, the rules, the devices and the interference graph."""
+    site, problem, positions = lab.site, lab.site.problem, lab.site.drawing_positions()
+    return SiteInfo(
+        name=site.name,
+        period_s=lab.period_s,
+        band=_edges(site.band),
+        free=[_edges(band) for band in problem.free],
+        channels={number: _edges(band) for number, band in site.plan.raster(site.band) if number}
+        if site.plan
+        else {},
+        min_width_hz=problem.min_width_hz,
+        step_hz=problem.step_hz,
+        base_charge=problem.base_charge,
+        coin=lab.treasury.books.opening.coin,
+        entities=list(site.entities),
+        devices={
+            each.name: DeviceInfo(
+                entity=each.entity, max_width_hz=problem.width_limit_hz(each), position=positions[each.name]
+            )
+            for each in problem.devices
+        },
+        edges=None if problem.graph is None else list(problem.graph.edges()),
+    )
+
+
+@router.get("/status")
+def status(lab: TheLab) -> Status:
+    """The last round's grants and prices, each radio's health, balances and incumbents."""
+    return lab.status()
+
+
+@router.get("/spectrum")
+def spectrum(lab: TheLab) -> Spectrum:
+    """The latest measured spectrum."""
+    found = lab.controller.lookout.latest if lab.controller.lookout else None
+    if found is None:
+        return Spectrum(frequencies_hz=[], levels_db=[])
+    trace = found.sweep.blocks(lab.site.band.width_hz / _SPECTRUM_POINTS)
+    return Spectrum(
+        frequencies_hz=trace.centers_hz.round().tolist(), levels_db=trace.levels_db.round(1).tolist()
+    )
+
+
+@router.get("/rounds")
+async def rounds(
+    lab: TheLab,
+    after: After = 0,
+    limit: Annotated[int, Query(ge=1, le=_PAGE)] = 50,
+    wait_s: Annotated[
+        float, Query(ge=0, le=10, description="If there is none yet, wait this long for one.")
+    ] = 0,
+) -> list[PastRound]:
+    """Finished rounds, oldest first."""
+    await lab.round_after(after, wait_s)
+    return await asyncio.to_thread(
+        read_rounds, lab.treasury.ledger, after, max(0, min(limit, lab.rounds - after))
+    )
+
+
+@router.get("/ledger")
+def ledger(lab: TheLab, after: After = 0) -> list[Sealed]:
+    """Up to 200 sealed entries, from which anyone can verify every payment."""
+    return list(islice(lab.treasury.ledger.entries(after), _PAGE))
+
+
+@router.get(
+    "/events", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}}
+)
+async def events(lab: TheLab, request: Request) -> StreamingResponse:
+    """Server-sent events: `round` for each finished round, and `status` at first and whenever it changes."""
+    streams: Counter[object] = request.app.state.streams
+    caller = request.scope["caller"] or address_of(request.scope)
+    if streams[caller] >= MAX_STREAMS_PER_CALLER:
+        raise HTTPException(429, f"Too many streams are open. Keep {MAX_STREAMS_PER_CALLER} at most.")
+
+    async def counted() -> AsyncIterator[str]:
+        streams[caller] += 1
+        try:
+            async for event in _events(lab):
+                yield event
+        finally:
+            streams[caller] -= 1
+            if not streams[caller]:
+                del streams[caller]
+
+    return StreamingResponse(counted(), media_type="text/event-stream", headers={"Cache-Control": "no-store"})
+
+
+async def _events(lab: Lab) -> AsyncIterator[str]:
+    """A slow reader costs no memory: it reads on from the ledger, at its own pace."""
+    told, last_status = lab.rounds, None
+    while not lab.finished.is_set():
+        if lab.rounds > told:
+            for past in await asyncio.to_thread(
+                read_rounds, lab.treasury.ledger, told, min(_PAGE, lab.rounds - told)
+            ):
+                told = past.round
+                yield f"event: round\ndata: {past.model_dump_json()}\n\n"
+        now = await asyncio.to_thread(lab.status)
+        yield f"event: status\ndata: {now.model_dump_json()}\n\n" if now != last_status else ":\n\n"
+        last_status = now
+        await lab.round_after(told, _STATUS_EVERY_S)

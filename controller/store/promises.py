@@ -1,0 +1,32 @@
+"""An agent's memory: how far it has verified the ledger, and the bills that it has agreed to since."""
+
+from pathlib import Path
+
+from .database import Database
+
+
+class Promises(Database):
+    MIGRATIONS = (
+        (
+            "CREATE TABLE verified (id INTEGER PRIMARY KEY CHECK (id = 1), entries INTEGER, digest BLOB)",
+            "CREATE TABLE bills (round INTEGER, coins INTEGER, PRIMARY KEY (round, coins))",
+        ),
+    )
+
+    def __init__(self, state_dir: Path) -> None:
+        super().__init__(state_dir / "agent.sqlite", create=True)
+
+    def verified(self) -> tuple[int, bytes]:
+        """The number of the last entry verified, and its digest."""
+        return next(iter(self.query("SELECT entries, digest FROM verified")), (0, b""))
+
+    def mark_verified(self, entries: int, digest: bytes, rounds: int) -> None:
+        with self.transaction():
+            self.query("INSERT OR REPLACE INTO verified VALUES (1, ?, ?)", entries, digest)
+            self.query("DELETE FROM bills WHERE round <= ?", rounds)
+
+    def agree(self, round_number: int, coins: int) -> None:
+        self.query("INSERT OR IGNORE INTO bills VALUES (?, ?)", round_number, coins)
+
+    def has_agreed(self, round_number: int, coins: int) -> bool:
+        return bool(self.query("SELECT 1 FROM bills WHERE round = ? AND coins = ?", round_number, coins))
