@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
 from mechanisms import Assignment, Band, Device, Infeasible, Problem, Valuation, assign
+from mechanisms.band import subtract
 from mechanisms.choice import choose
 
 from .money.books import NO_ROOM, Books
@@ -36,17 +37,20 @@ def admit(
     absent: Mapping[str, str],
     books: Books,
 ) -> Entrants:
-    """Leave out the absent and those who cannot pay, and hold to the minimum those who may not be able to."""
+    """Leave out the absent, the shut out and the penniless, and hold to the minimum those who may run short."""
     present: dict[str, list[Device]] = {}
+    sat_out, warnings = dict(absent), {}
     for device in opening.devices:
-        if device.name not in absent:
+        own = subtract(free, closed.get(device.name, ()))
+        if all(stretch.width_hz < opening.min_width_hz for stretch in own):
+            sat_out.setdefault(device.name, NO_ROOM)
+        if device.name not in sat_out:
             bidder = replace(
                 device, valuation=bids.get(device.name, device.valuation), closed=closed.get(device.name, ())
             )
             present.setdefault(device.entity, []).append(bidder)
 
     admitted: list[Device] = []
-    sat_out, warnings = dict(absent), {}
     for entity, devices in present.items():
         balance_coins = books.balance_coins(entity)
         base = opening.base_charge * len(devices)

@@ -24,7 +24,9 @@ class Mistake:
     message: str
 
     def __str__(self) -> str:
-        return ": ".join(filter(None, [f"{self.file}:{self.line}", self.key, self.message]))
+        return ": ".join(
+            filter(None, [f"{self.file}:{self.line}", " ".join(self.key.splitlines()), self.message])
+        )
 
 
 class BadFile(BadInput):

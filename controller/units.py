@@ -7,7 +7,7 @@ from decimal import Decimal
 _QUANTITY = re.compile(
     r"(?P<number>[-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d{1,3})?)\s*(?P<unit>[A-Za-z]*)", re.ASCII
 )
-_HERTZ = {"Hz": 1, "kHz": 10**3, "MHz": 10**6, "GHz": 10**9}
+HERTZ = {"Hz": 1, "kHz": 10**3, "MHz": 10**6, "GHz": 10**9}
 # A frequency without a unit is in hertz. Below this, the writer more likely meant MHz or kHz.
 _LEAST_BARE_HZ = 10_000
 _MOST_HZ = 100 * 10**9
@@ -27,7 +27,7 @@ def quantity(value: object, units: Mapping[str, int | Decimal], example: str) ->
 
 
 def hertz(value: object) -> int:
-    amount, has_unit = quantity(value, _HERTZ, "644 MHz")
+    amount, has_unit = quantity(value, HERTZ, "644 MHz")
     if not has_unit and 0 < amount < _LEAST_BARE_HZ:
         raise ValueError(f"{value} has no unit. Write {value} MHz, or kHz or GHz if you mean that.")
     if not 0 <= amount <= _MOST_HZ:

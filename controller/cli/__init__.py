@@ -15,6 +15,7 @@ app = typer.Typer(
 )
 for command in (
     sites.init,
+    sites.schema,
     sites.assign,
     rounds.run,
     radios.doctor,

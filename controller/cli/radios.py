@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..errors import BadFile, BadInput, FairbandError
-from .options import SitePath, SiteState, on_signals
+from .options import SitePath, SiteState, on_signals, warn
 
 
 def doctor(site_path: SitePath) -> None:
@@ -69,7 +69,14 @@ def _mute_radios(site_path: Path) -> None:
     from ..doctor import examine
     from ..site import load_site
 
-    checkups = examine(radios_for(load_site(site_path)))
+    try:
+        site = load_site(site_path)
+    except BadFile:
+        warn(
+            "A running controller will fall silent, but with these mistakes the radios cannot be reached from here:"
+        )
+        raise
+    checkups = examine(radios_for(site))
     failures = [f"{name} may be on air: {each.failure}" for name, each in checkups.items() if each.failure]
     print(f"Muted {len(checkups) - len(failures)} of {len(checkups)} radios.")
     if failures:

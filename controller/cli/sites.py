@@ -2,6 +2,7 @@
 
 from enum import StrEnum
 from importlib.resources import files
+from json import dumps
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +27,13 @@ def init(file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to 
     except OSError as error:
         raise BadInput(f"{file} cannot be created: {error.strerror}. Choose another name.") from None
     print(f"Wrote {file}. Try: fairband run {file} --rounds 3")
+
+
+def schema() -> None:
+    """Print a JSON Schema of the site file, for editors."""
+    from ..site.schema import json_schema
+
+    print(dumps(json_schema(), indent=2))
 
 
 def assign(

@@ -17,7 +17,7 @@ _SHAPES = (0.2, 1e7)
 _LAG = 3
 
 _SIDE_HZ = 48 * MHZ
-_REGION_HZ = 150 * MHZ
+REGION_HZ = 150 * MHZ
 _MOST_FLOOR_RISE_DB = 3.0
 
 
@@ -80,7 +80,7 @@ def above_sloping_floor(sweep: Sweep) -> Sweep:
         below = quiet_db(at_hz - _SIDE_HZ, max(at_hz, centers_hz[0] + _SIDE_HZ / 2), 0.1)
         above = quiet_db(min(at_hz, centers_hz[-1] - _SIDE_HZ / 2), at_hz + _SIDE_HZ, 0.1)
         return min(
-            max(below, above), quiet_db(at_hz - _REGION_HZ, at_hz + _REGION_HZ, 0.05) + _MOST_FLOOR_RISE_DB
+            max(below, above), quiet_db(at_hz - REGION_HZ, at_hz + REGION_HZ, 0.05) + _MOST_FLOOR_RISE_DB
         )
 
     floors_db = np.interp(sweep.centers_hz, centers_hz, [floor_db(at_hz) for at_hz in centers_hz])

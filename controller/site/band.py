@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, mod
 from mechanisms import Band
 from mechanisms.band import merge, subtract
 
+from ..limits import MAX_EXCLUSIONS
 from ..plans import PLANS, Plan
 from ..units import hertz
 from .fields import Hertz, Section, WrongKey
@@ -56,7 +57,7 @@ class BandSection(Section):
     high_hz: Hertz | None = Field(None, alias="high")
     channels: Annotated[list[Channels], Field(min_length=1), BeforeValidator(_listed)] | None = None
     exclude: list[Exclusion] = Field(
-        [], description="Ranges or channels inside the band that nobody may use."
+        [], max_length=MAX_EXCLUSIONS, description="Ranges or channels inside the band that nobody may use."
     )
 
     @model_validator(mode="after")

@@ -9,12 +9,11 @@ from pydantic import Field, ValidationError, model_validator
 from mechanisms import InvalidBid, Log, Sqrt, Table, Valuation
 
 from ..errors import BadFile, BadInput
+from ..limits import MAX_TABLE_POINTS
 from ..text import read_text
 from .document import dotted, parse_document
 from .fields import Hertz, Section, WrongKey
 from .wording import explain
-
-MAX_POINTS = 1000
 
 
 class Bid(Section):
@@ -25,7 +24,7 @@ class Bid(Section):
     demand_hz: Hertz | None = Field(
         None, alias="demand", description="For log and sqrt: more is worth nothing."
     )
-    points: Annotated[list[tuple[Hertz, float]], Field(max_length=MAX_POINTS)] | None = Field(
+    points: Annotated[list[tuple[Hertz, float]], Field(max_length=MAX_TABLE_POINTS)] | None = Field(
         None, description="For table: pairs of width and value, linear between them and flat after the last."
     )
 

@@ -6,12 +6,15 @@ value means. The data is built from the parser's events, which lets limits apply
 
 import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import yaml
 
 from ..errors import BadFile, Mistake
+from ..limits import MAX_NAME_LENGTH, MAX_NESTING, MAX_VALUES
+from ..text import UNREADABLE
 
 KeyPath = tuple[str | int, ...]
 
@@ -73,10 +76,32 @@ class Document:
 
 
 def dotted(path: KeyPath) -> str:
-    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in path).removeprefix(".")
+    return "".join(
+        f"[{key}]" if isinstance(key, int) else f".{key[:MAX_NAME_LENGTH]}" for key in path
+    ).removeprefix(".")
 
 
 def parse_document(text: str, file: str) -> Document:
+    """YAML forbids tabs in indentation. Here they are fine, unless what the file says depends on their width."""
+    first_by: dict[str, int] = {}
+    for number, line in enumerate(text.split("\n") if "\t" in text else (), 1):
+        if line[:1].isspace() and line.strip()[:1] not in ("", "#"):
+            first_by.setdefault("tab" if "\t" in line[: -len(line.lstrip())] else "spaces", number)
+    if len(first_by) < 2:
+        return _parse(text.expandtabs(8), file)
+    readings = []
+    for width in (2, 4, 8):
+        with suppress(BadFile):
+            readings.append(_parse(text.expandtabs(width), file))
+    if readings and all(each.data == readings[0].data for each in readings):
+        return readings[0]
+    message = (
+        f"this line is indented with a tab, and line {first_by['spaces']} with spaces. Use spaces throughout."
+    )
+    raise BadFile([Mistake(file, first_by["tab"], "", message)])
+
+
+def _parse(text: str, file: str) -> Document:
     try:
         return _Builder(file, yaml.parse(text, _LOADER)).build()
     except yaml.MarkedYAMLError as error:
@@ -93,7 +118,8 @@ class _Builder:
     def __init__(self, file: str, events: Iterator[yaml.Event]) -> None:
         self._document = Document(file, None)
         self._events = events
-        self._anchors: dict[str | None, object] = {}
+        self._anchors: dict[str, tuple[object, int, int]] = {}
+        self._values = self._deepest = 0
 
     def build(self) -> Document:
         for event in self._events:
@@ -117,22 +143,55 @@ class _Builder:
         return BadFile([*self._document.mistakes, self._mistake(event, path, message)])
 
     def _node(self, event: yaml.Event, path: KeyPath) -> object:
+        """An anchor is kept with its number of values and its depth, which every alias of it adds again."""
         assert isinstance(event, yaml.NodeEvent)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise self._fatal(
                     event, path, f"*{event.anchor} is not defined. Put &{event.anchor} above it."
                 )
-            return self._anchors[event.anchor]
-        node: object
+            node, values, depth = self._anchors[event.anchor]
+            self._count(event, path, values, depth)
+            return node
+        values_before, deepest_before, self._deepest = self._values, self._deepest, 0
+        self._count(event, path, 1, 0)
         if isinstance(event, yaml.ScalarEvent):
-            node = None if not event.style and event.value in _NULLS else _tidy(event.value)
-        elif isinstance(event, yaml.SequenceStartEvent):
-            node = self._sequence(path)
+            node = self._scalar(event, path)
         else:
-            node = self._mapping(path)
-        self._anchors[event.anchor] = node
+            node = self._sequence(path) if isinstance(event, yaml.SequenceStartEvent) else self._mapping(path)
+        if event.anchor:
+            self._anchors[event.anchor] = node, self._values - values_before, self._deepest - len(path)
+        self._deepest = max(self._deepest, deepest_before)
         return node
+
+    def _count(self, event: yaml.Event, path: KeyPath, values: int, depth: int) -> None:
+        self._values, self._deepest = self._values + values, max(self._deepest, len(path) + depth)
+        if self._values > MAX_VALUES:
+            raise self._fatal(
+                event,
+                path[:4],
+                f"with its aliases spelt out, the file passes the limit of {MAX_VALUES:,} values. Make it smaller.",
+            )
+        if self._deepest > MAX_NESTING:
+            raise self._fatal(
+                event,
+                path[:4],
+                f"this is nested more than {MAX_NESTING} deep. Check the brackets and the indentation.",
+            )
+
+    def _scalar(self, event: yaml.ScalarEvent, path: KeyPath) -> str | None:
+        if UNREADABLE in event.value:
+            message = (
+                "this is not UTF-8. Save it as that, or name its code page on line 1: # encoding: cp1252"
+            )
+            self._document.mistakes.append(self._mistake(event, (), message))
+        elif not event.style and event.value[:1] in ("“", "‘", "„"):
+            self._document.mistakes.append(
+                self._mistake(event, path, "these quotes are typographic. Use straight ones, or none.")
+            )
+        # In a list, such as an edge, `null` can only be a name.
+        is_nothing = not event.style and event.value in _NULLS and not (path and isinstance(path[-1], int))
+        return None if is_nothing else tidy(event.value)
 
     def _sequence(self, path: KeyPath) -> LinedList:
         items = LinedList()
@@ -145,9 +204,10 @@ class _Builder:
         mapping = LinedDict()
         written: dict[str, int] = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
-            key = self._node(event, path)
+            # A key that is not text is refused before it is built, since it may nest without end.
+            key = self._node(event, path) if isinstance(event, yaml.ScalarEvent | yaml.AliasEvent) else None
             if isinstance(event, yaml.ScalarEvent):
-                key = _tidy(event.value)
+                key = tidy(event.value)
             if not isinstance(key, str):
                 raise self._fatal(
                     event, path, "a key must be a name, not a list or a mapping. Write `name: value`."
@@ -173,7 +233,7 @@ class _Builder:
                     mapping.put(key, item, source.places[key])
 
 
-def _tidy(text: str) -> str:
+def tidy(text: str) -> str:
     """macOS writes é as two code points, and most other systems as one."""
     return unicodedata.normalize("NFC", text.strip())
 

@@ -14,6 +14,8 @@ _HEADER = "# Written by `fairband emulate`. The addresses work only while that c
 
 def write_emulated_site(site: Site, uris: Mapping[str, str], out: Path) -> None:
     data = plain(site.document.data)
+    # The devices of an inventory are among the entities by now.
+    data.pop("devices", None)
     data["radios"] = (data.get("radios") or {}) | {"backend": "pluto", "environment": "cabled"}
     for radio in site.all_radios.values():
         siblings = reduce(getitem, radio.key_path[:-1], data)

@@ -15,8 +15,7 @@ from pydantic import (
 )
 
 from .. import units
-
-MAX_NAME_LENGTH = 100
+from ..limits import MAX_NAME_LENGTH
 
 
 class WrongKey(ValueError):

@@ -12,7 +12,6 @@ import networkx as nx
 from pydantic import ValidationError
 
 from mechanisms import (
-    Band,
     Device,
     InvalidBid,
     InvalidProblem,
@@ -20,36 +19,37 @@ from mechanisms import (
     graph_from_edges,
     graph_from_positions,
 )
-from mechanisms.band import subtract
 from radio import BadRecording
 from radio.chips import CHIPS
 
 from ..errors import BadFile
 from ..text import read_text
+from .band_checks import check_band
 from .document import Document, KeyPath, parse_document
+from .inventory import merge_inventory
 from .model import Site, SiteDevice, SiteRadio
+from .positions import in_metres
 from .references import check_references
 from .schema import InterferenceSection, RadioSection, SiteFile
 from .transmission import read_transmission
 from .wording import explain
 
+Positions = Mapping[str, tuple[float, float]]
+
 
 def load_site(path: str | PathLike[str]) -> Site:
     """Read a site file. `BadFile` names the line, the key and the fix of each mistake in it."""
     document = parse_document(read_text(Path(path)), str(path))
+    merge_inventory(document)
     check_references(document)
-    try:
-        written = SiteFile.model_validate(document.data)
-    except ValidationError as error:
-        for key_path, message in explain(error, SiteFile):
-            document.flag(key_path, message)
-        raise BadFile(document.mistakes) from None
-    devices = {device.name: device for device in _devices(document, written)}
+    written = _validate(document)
+    positions_m = in_metres({name: keys.position for name, keys in _radio_sections(written) if keys.position})
+    devices = {device.name: device for device in _devices(document, written, positions_m)}
     monitors = {
-        name: SiteRadio(**_radio(("monitors", name), keys)) for name, keys in written.monitors.items()
+        name: SiteRadio(**_radio(("monitors", name), keys, positions_m))
+        for name, keys in written.monitors.items()
     }
-    _check_tuning_range(document, written.band.extent, devices | monitors)
-    _check_plan(document, written)
+    check_band(document, written, devices | monitors)
     if document.mistakes:
         raise BadFile(document.mistakes)
     return Site(
@@ -75,7 +75,43 @@ def load_site(path: str | PathLike[str]) -> Site:
     )
 
 
-def _devices(document: Document, written: SiteFile) -> Iterator[SiteDevice]:
+def _validate(document: Document) -> SiteFile:
+    """The file as the schema reads it. If parts are wrong, the rest, so that its mistakes are reported too."""
+    try:
+        return SiteFile.model_validate(document.data)
+    except ValidationError as error:
+        faults = list(explain(error, SiteFile))
+    for key_path, message in faults:
+        document.flag(key_path, message)
+    try:
+        return SiteFile.model_validate(_without(document, [key_path for key_path, _ in faults]))
+    except ValidationError:
+        raise BadFile(document.mistakes) from None
+
+
+def _without(document: Document, faults: list[KeyPath]) -> object:
+    """The data less each section or device that holds a fault."""
+    sections = {path[0] for path in faults if path and (path[0] != "entities" or len(path) < 4)}
+    if not isinstance(document.data, dict) or "entities" in sections or not document.get("entities"):
+        return None
+    devices = {path[3] for path in faults if path[:1] == ("entities",)}
+    entities = {
+        entity: {"devices": sound}
+        for entity, section in document.get("entities").items()
+        if (sound := {name: keys for name, keys in section["devices"].items() if name not in devices})
+    }
+    return {key: value for key, value in document.data.items() if key not in sections} | {
+        "entities": entities
+    }
+
+
+def _radio_sections(written: SiteFile) -> Iterator[tuple[str, RadioSection]]:
+    for entity in written.entities.values():
+        yield from entity.devices.items()
+    yield from written.monitors.items()
+
+
+def _devices(document: Document, written: SiteFile, positions_m: Positions) -> Iterator[SiteDevice]:
     for entity, section in written.entities.items():
         for name, keys in section.devices.items():
             chip, path = CHIPS[keys.chip], ("entities", entity, "devices", name, "transmit")
@@ -88,7 +124,7 @@ def _devices(document: Document, written: SiteFile) -> Iterator[SiteDevice]:
                 document.flag(path, str(error))
                 continue
             yield SiteDevice(
-                **_radio(path[:-1], keys),
+                **_radio(path[:-1], keys, positions_m),
                 entity=entity,
                 bid=keys.bid,
                 transmission=transmission,
@@ -96,40 +132,18 @@ def _devices(document: Document, written: SiteFile) -> Iterator[SiteDevice]:
             )
 
 
-def _radio(key_path: KeyPath, keys: RadioSection) -> dict[str, Any]:
-    shared = {key: getattr(keys, key) for key in RadioSection.model_fields}
-    return shared | {"name": key_path[-1], "key_path": key_path, "chip": CHIPS[keys.chip]}
-
-
-def _check_plan(document: Document, written: SiteFile) -> None:
-    plan = written.band.plan
-    if written.radios.environment == "radiated":
-        if plan is None:
-            document.flag(
-                ("band", "plan"), "a radiated site must name its band plan. Add plan: us or plan: eu."
-            )
-        elif outside := subtract(written.band.free, [plan.spectrum]):
-            reason = (
-                plan.beyond if outside[-1].high_hz > plan.spectrum.high_hz else "other services lie below it"
-            )
-            document.flag(
-                ("band",),
-                f"{outside[-1]} is not TV spectrum under the {plan.name} plan, which is {plan.spectrum}: {reason}. "
-                "Move the band, or keep the signals on cables or in a shielded room.",
-            )
-    for at, incumbent in enumerate(written.simulation.incumbents):
-        if incumbent.channel is not None and not (plan and incumbent.channel in plan.numbers):
-            message = "this is not a channel of the site's plan. Set band.plan, or give a frequency."
-            document.flag(("simulation", "incumbents", at, "channel"), message)
-
-
-def _check_tuning_range(document: Document, band: Band, devices: Mapping[str, SiteRadio]) -> None:
-    for chip, name in {device.chip: device.name for device in devices.values()}.items():
-        reach = Band(chip.min_lo_hz, chip.max_lo_hz)
-        if not reach.contains(band):
-            document.flag(
-                ("band",), f"{name} is an {chip.name}, which tunes over {reach}. Keep the band inside that."
-            )
+def _radio(key_path: KeyPath, keys: RadioSection, positions_m: Positions) -> dict[str, Any]:
+    """What devices and monitors have in common."""
+    name = str(key_path[-1])
+    return {
+        "name": name,
+        "key_path": key_path,
+        "uri": keys.uri,
+        "chip": CHIPS[keys.chip],
+        "position_m": positions_m.get(name),
+        "xo_correction_hz": keys.xo_correction_hz,
+        "serial": keys.serial,
+    }
 
 
 def _problem(document: Document, written: SiteFile, devices: Mapping[str, SiteDevice]) -> Problem:

@@ -7,6 +7,8 @@ from typing import Any
 from radio import SettingRefused
 from radio.uri import canonical_uri
 
+from ..errors import BadFile
+from ..limits import MAX_DEVICES
 from .document import Document, KeyPath
 from .wording import suggest
 
@@ -30,10 +32,29 @@ def _radios(document: Document) -> Iterator[tuple[str, KeyPath, dict[str, Any]]]
 def check_references(document: Document) -> None:
     paths: dict[str, KeyPath] = {}
     owners: dict[str, str] = {}
+    first_in_degrees: dict[bool, str] = {}
     for name, path, keys in _radios(document):
+        if len(paths) == MAX_DEVICES:
+            raise BadFile(
+                [
+                    document.mistake(
+                        path, f"the site passes the limit of {MAX_DEVICES:,} devices here. Split it."
+                    )
+                ]
+            )
+        if isinstance(position := keys.get("position"), dict | list):
+            first_in_degrees.setdefault(isinstance(position, dict), name)
+            if len(first_in_degrees) == 2 and name in first_in_degrees.values():
+                message = "{1} is placed in degrees, and {0} in metres. Use one kind of position throughout."
+                document.flag(
+                    (*path, "position"), message.format(first_in_degrees[False], first_in_degrees[True])
+                )
         if paths.setdefault(name, path) != path:
-            line = document.place(paths[name]).line
-            document.flag(path, f"a device on line {line} has this name too. Give each device its own.")
+            earlier = document.place(paths[name])
+            document.flag(
+                path,
+                f"the device at {earlier.file}:{earlier.line} has this name too. Give each device its own.",
+            )
         if isinstance(uri := keys.get("uri"), str):
             with suppress(SettingRefused):
                 if (owner := owners.setdefault(canonical_uri(uri), name)) != name:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from mechanisms import MHZ, InvalidProblem, Problem
 from radio import SettingRefused
@@ -17,6 +17,7 @@ from ..money.chain import MAX_CHAIN_COINS
 from .band import BandSection
 from .bid import Bid
 from .fields import Decibels, Hertz, Metres, Name, Seconds, Section, WrongKey
+from .positions import Position
 from .power import PowerSection
 from .simulation import SimulationSection
 from .wording import suggest
@@ -136,7 +137,7 @@ class RadioSection(Section):
 
     uri: Annotated[str, _radio_accepts(canonical_uri)] | None = Field(None, examples=["ip:192.168.2.1"])
     chip: Literal["ad9363", "ad9364"] = Field("ad9363", description="20 MHz at most, or 40 MHz as an ad9364.")
-    position_m: tuple[Metres, Metres] | None = Field(None, alias="position")
+    position: Position | None = Field(None, description="[x, y] in metres, or {lat, lon} in degrees.")
     xo_correction_hz: (
         Annotated[Hertz, Field(ge=NOMINAL_XO_HZ - XO_RANGE_HZ, le=NOMINAL_XO_HZ + XO_RANGE_HZ)] | None
     ) = Field(
@@ -155,11 +156,29 @@ class DeviceSection(RadioSection):
     tx_gain_db: Annotated[Decibels, _radio_accepts(require_valid_gain)] = Field(-30.0, alias="tx_gain")
 
 
+class InventorySection(Section):
+    file: str
+    encoding: str | None = Field(None, description="A code page, such as cp1252, if the file is not UTF-8.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_path_alone(cls, written: Any) -> Any:
+        return {"file": written} if isinstance(written, str) else written
+
+
+def _not_empty(members: dict[str, Any]) -> dict[str, Any]:
+    if not members:
+        raise ValueError("there is no device here. Add one, or name a CSV file of them with the key devices.")
+    return members
+
+
 class EntitySection(Section):
     wallet: Literal["controller", "agent"] = Field(
         "controller", description="Who keeps the secrets of its money."
     )
-    devices: dict[Name, DeviceSection] = Field(min_length=1)
+    devices: dict[Name, DeviceSection] = Field({}, validate_default=True)
+
+    _has_devices = field_validator("devices")(_not_empty)
 
 
 class SiteFile(Section):
@@ -176,4 +195,17 @@ class SiteFile(Section):
     sensing: SensingSection = SensingSection.model_validate({})
     monitors: dict[Name, RadioSection] = Field({})
     simulation: SimulationSection = SimulationSection.model_validate({})
-    entities: dict[Name, EntitySection] = Field(min_length=1)
+    devices: InventorySection | None = Field(
+        None, description="A CSV file of devices, which join the entities."
+    )
+    entities: dict[Name, EntitySection] = Field({}, validate_default=True)
+
+    _has_entities = field_validator("entities")(_not_empty)
+
+
+def json_schema() -> dict[str, Any]:
+    """The site file's JSON Schema, for editors."""
+    schema = SiteFile.model_json_schema()
+    schema["properties"]["devices"]["anyOf"].append({"type": "string"})
+    schema["$defs"]["BandSection"]["properties"]["channels"]["anyOf"].append({"type": ["integer", "string"]})
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -10,6 +10,7 @@ from pydantic_core import ErrorDetails
 
 from .document import KeyPath
 from .fields import WrongKey
+from .positions import KINDS
 
 _WANTED = {
     "a mapping of keys to values": ("model_type", "dict_type"),
@@ -28,9 +29,9 @@ _WANTED = {
 _BOUNDS = {"ge": "at least", "gt": "more than", "le": "at most", "lt": "less than"}
 
 
-def nearest(word: str, choices: Iterable[str]) -> str | None:
+def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str | None:
     by_lower = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(word[:100].lower(), by_lower, n=1, cutoff=0.6)
+    close = difflib.get_close_matches(word[:100].lower(), by_lower, n=1, cutoff=cutoff)
     return by_lower[close[0]] if close else None
 
 
@@ -46,12 +47,11 @@ def explain(error: ValidationError, root: type[BaseModel]) -> Iterator[tuple[Key
     details = error.errors(include_url=False)
     # A misspelt key is one mistake, not an unknown key and a missing one.
     meant = {
-        (*each["loc"][:-1], nearest(str(each["loc"][-1]), _keys_at(root, each["loc"][:-1])))
-        for each in details[:200]
-        if each["type"] == "extra_forbidden"
+        (*path[:-1], nearest(str(path[-1]), _keys_at(root, path[:-1])))
+        for path in (_path(each) for each in details[:200] if each["type"] == "extra_forbidden")
     }
     for detail in details:
-        path = tuple(key for key in detail["loc"] if key != "[key]")
+        path = _path(detail)
         cause = detail.get("ctx", {}).get("error")
         if isinstance(cause, WrongKey):
             yield (*path, cause.key), str(cause)
@@ -59,8 +59,12 @@ def explain(error: ValidationError, root: type[BaseModel]) -> Iterator[tuple[Key
             yield path, str(cause) if cause else _reword(detail, root)
 
 
+def _path(detail: ErrorDetails) -> KeyPath:
+    return tuple(key for key in detail["loc"] if key not in ("[key]", *KINDS))
+
+
 def _reword(detail: ErrorDetails, root: type[BaseModel]) -> str:
-    kind, path, context = detail["type"], detail["loc"], detail.get("ctx", {})
+    kind, path, context = detail["type"], _path(detail), detail.get("ctx", {})
     given = _describe(detail["input"])
     if kind == "extra_forbidden":
         return f"this key is unknown. {suggest(str(path[-1]), _keys_at(root, path[:-1]))}"
@@ -72,6 +76,7 @@ def _reword(detail: ErrorDetails, root: type[BaseModel]) -> str:
         )
     if kind == "literal_error":
         choices = re.findall(r"'([^']*)'", context["expected"])
+        given = "an empty value" if detail["input"] is None else given
         return f"{given} is not a choice here. {suggest(str(detail['input']), choices)}"
     if kind == "too_short":
         return "this is empty. Add at least one entry."
@@ -97,6 +102,7 @@ def _keys_at(root: type[BaseModel], path: KeyPath) -> list[str]:
     annotation: Any = root
     for key in path:
         annotation = _fields(annotation)[key] if _fields(annotation) else get_args(annotation)[-1]
+        # Of a union, the first member is the one that has keys.
         while get_origin(annotation) not in (None, dict, list):
             annotation = get_args(annotation)[0]
     return list(_fields(annotation))

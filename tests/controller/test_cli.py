@@ -99,6 +99,12 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
         assert {f"{package}/py.typed" for package in ("mechanisms", "radio", "controller", "hil")} < set(
             wheel.namelist()
         )
+        page = {
+            f"controller/service/page/{path.name}" for path in (ROOT / "controller/service/page").iterdir()
+        }
+        assert {"controller/site/example.yaml", "controller/service/page/index.html", *page} < set(
+            wheel.namelist()
+        )
         wheel.extractall(tmp_path / "installed")
     # `python -m` looks in the working directory first.
     fairband("init", "site.yaml", cwd=tmp_path / "installed")

@@ -82,7 +82,7 @@ def test_bad_input_exits_2_before_any_radio_or_coin(tmp_path, old, new, message)
         ("width: 6 MHz", "width: 21 MHz", "6: mechanism.min_width: acme-1 can use 20 MHz at most"),
         ("        uri: ip:127.0.0.1:2\n", "", "19: .*beta-1.uri: the pluto backend needs"),
         ("ip:127.0.0.1:2", '"ip:"', "20: .*not the full address"),
-        ("      beta-1:", "      acme-1:", "19: .*line 14 has this name too"),
+        ("      beta-1:", "      acme-1:", "19: .*lab.yaml:14 has this name too"),
         ("acme-1, beta-1", "acme-1, acme-1", "10: .*to itself"),
         (
             "edges: [[acme-1, beta-1]]",

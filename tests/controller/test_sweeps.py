@@ -126,6 +126,7 @@ def test_what_a_sweep_does_not_cover_is_not_free(tmp_path):
         {"heading": "Exported trace\nRBW,100 kHz\n\nFreq [Hz],Amp [dBm/Hz]", "scale": 1},
         {"heading": "# frequency [kHz] power", "scale": 1e3, "form": "{:.1f}   {:.2f}"},
         {"heading": "", "scale": 1},
+        {"heading": "Level (dBm),Note,MHz", "form": "{1:.2f},roof,{0:.1f}"},
         {"heading": "", "scale": 1e9, "form": "{:.4f}\t{:.2f}"},
         {"heading": "MHz;dBuV;", "form": "{:.1f};{:.2f};", "floor_db": 40},
     ],
@@ -157,6 +158,19 @@ HOP = "2026-02-15, 12:29:54, 500000000, 502000000, 500000.00, 9, -20.1, -20.3, -
 def test_a_bad_sweep_names_the_line_and_the_cause(tmp_path, lines, message):
     with pytest.raises(BadInput, match=f"sweep.csv:{message}"):
         scan(tmp_path, lines)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("receiver", [two_columns, rtl_power])
+def test_a_sweep_saved_by_a_spreadsheet_on_windows(tmp_path, encoding, receiver):
+    lines = list(receiver(np.random.default_rng(0), signals=[(EU.channel(25), 6)]))
+    rows = [
+        line.replace("2026-02-15", "15. Feb").replace(",", ";").replace(".", ",") + "; " for line in lines
+    ]
+    (path := tmp_path / "sweep.csv").write_bytes(
+        "\r\n".join(["Messung Süd;", ";;", *rows, ""]).encode(encoding)
+    )
+    assert detect(read_sweep(path, EU.spectrum), EU.spectrum, EU, 0.001).closed == (EU.channel(25),)
 
 
 def test_a_sweep_of_another_band_frees_nothing(tmp_path, caplog):

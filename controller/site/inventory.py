@@ -1,0 +1,264 @@
+"""Devices from a spreadsheet. Its rows join the site's document, where they are checked like any other device."""
+
+import logging
+import re
+from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
+from unicodedata import normalize
+
+from ..errors import BadFile, BadInput, Mistake
+from ..limits import MAX_DEVICES
+from ..tabular import Row, read_rows, with_points
+from ..text import UNREADABLE, read_text
+from .document import Document, LinedDict, Place, parse_document, plain, tidy
+from .wording import nearest
+
+log = logging.getLogger(__name__)
+
+_SPELLINGS = {
+    "entity": "group owner",
+    "name": "device devicename radio",
+    "uri": "address",
+    "lat": "latitude",
+    "lon": "longitude lng long",
+    "tx_gain": "gain",
+    "serial": "hwserial serialnumber",
+    "valuation": "bid",
+    **dict.fromkeys(
+        ("chip", "position", "x", "y", "form", "beta", "demand", "points", "xo_correction", "transmit"), ""
+    ),
+}
+_COLUMNS = {
+    word.replace("_", ""): column
+    for column, others in _SPELLINGS.items()
+    for word in (column, *others.split())
+}
+_WITH_UNITS = {"x", "y", "demand", "tx_gain", "xo_correction"}
+_WITH_ONE_NUMBER = {*_WITH_UNITS, "beta", "lat", "lon"}
+_WITH_NUMBERS = {*_WITH_ONE_NUMBER, "points", "valuation"}
+_TITLE_ROWS = 20
+
+# 1,234 and 1.234 are a thousand and more in some countries, and a little over one in others.
+_GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,])")
+# Spaces, several separators, or another mark for the decimals leave no doubt.
+_PLAINLY_GROUPED = re.compile(
+    r"(?![1-9]\d{0,2}[.,]\d{3}$)(?P<whole>[1-9]\d{0,2}([ .,'])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](?P<part>\d+))?"
+)
+_FORMULA = re.compile(
+    r"(\w+)[\s(:,]+(?:beta[\s=:]*)?(-?[\d.]+(?:e[-+]?\d+)?)[\s,;]+(?:demand[\s=:]*)?(.+?)\)?", re.I
+)
+
+
+def merge_inventory(document: Document) -> None:
+    """Add the devices of the file that the site's `devices` key names."""
+    written, encoding = document.get("devices"), document.get("devices", "encoding")
+    name = written if isinstance(written, str) else document.get("devices", "file")
+    if not isinstance(name, str):
+        return
+    path = Path(document.file).parent / name
+    try:
+        rows = read_rows(read_text(path, encoding if isinstance(encoding, str) else None), str(path))
+        _Inventory(document, str(path)).merge(list(islice(rows, MAX_DEVICES + _TITLE_ROWS + 2)))
+    except BadFile as error:
+        raise BadFile([*document.mistakes, *error.mistakes]) from None
+    except BadInput as error:
+        raise BadFile([*document.mistakes, document.mistake(("devices",), str(error))]) from None
+
+
+def _heading(cell: str) -> tuple[str, str]:
+    """A heading's word and its unit, from forms like `Demand (MHz)` and `x_m`."""
+    match = re.fullmatch(
+        r"(.*?)(?:\s*[(\[](.*)[)\]]|[_ /]+([kmg]?hz|k?m|ft|db|deg))?",
+        normalize("NFKC", cell[:100]),
+        re.I | re.S,
+    )
+    assert match is not None
+    return re.sub(r"[\W_]", "", match[1]).lower(), match[2] or match[3] or ""
+
+
+def _likeness(name: str) -> str:
+    return re.sub(r"[\s._-]", "", normalize("NFKC", name).casefold())
+
+
+def _lined(place: Place, items: Iterable[tuple[str, object]]) -> LinedDict:
+    mapping = LinedDict()
+    for key, value in items:
+        mapping.put(key, value, place)
+    return mapping
+
+
+class _Inventory:
+    def __init__(self, document: Document, file: str) -> None:
+        self._document, self._file = document, file
+        self._columns: dict[str, tuple[int, str]] = {}
+        self._decimal_commas = False
+        declared = document.get("entities")
+        self._entities = {_likeness(name): name for name in (declared if isinstance(declared, dict) else ())}
+
+    def _flag(self, row: Row, key: str, message: str) -> None:
+        self._document.mistakes.append(Mistake(self._file, row.line, key, message))
+
+    def merge(self, rows: list[Row]) -> None:
+        heading, *body = rows[self._find_heading(rows) :]
+        self._read_heading(heading)
+        body = [row for row in body if row.cells != heading.cells]
+        simple = [at for column, (at, _) in self._columns.items() if column in _WITH_ONE_NUMBER]
+        numbers = (row.cells[at] for row in body for at in simple if at < len(row.cells))
+        self._decimal_commas = any(re.search(r"\d,(\d\d?|\d{4,})(?!\d)", number) for number in numbers)
+        if not body:
+            self._flag(heading, "", "no device follows this heading. Add a row for each.")
+        for row in body:
+            if len(row.cells) > len(heading.cells):
+                self._flag(
+                    row,
+                    "",
+                    "this row has more cells than the heading. Quote any cell that holds a comma.",
+                )
+            else:
+                self._add(row)
+
+    def _find_heading(self, rows: list[Row]) -> int:
+        found = [
+            {_COLUMNS.get(_heading(cell)[0]) for cell in row.cells[:200]} - {None}
+            for row in rows[:_TITLE_ROWS]
+        ]
+        best = max(range(len(found)), key=lambda at: len(found[at]), default=0)
+        if lacking := sorted({"entity", "name"} - (found[best] if found else set())):
+            message = f"no heading has a column {' or '.join(lacking)}. Start with a row like: entity, name, valuation"
+            raise BadFile([Mistake(self._file, rows[best].line if rows else 1, "", message)])
+        return best
+
+    def _read_heading(self, heading: Row) -> None:
+        for at, cell in enumerate(heading.cells[:200]):
+            word, unit = _heading(cell)
+            if (column := _COLUMNS.get(word)) in self._columns:
+                self._flag(heading, cell, f"there is a column for {column} already. Keep one of the two.")
+            elif column:
+                self._columns[column] = at, unit if column in _WITH_UNITS else ""
+            elif close := nearest(word, _COLUMNS, cutoff=0.8):
+                self._flag(heading, cell, f"this column is unknown. Did you mean {_COLUMNS[close]}?")
+            elif cell:
+                log.warning("%s:%d: the column %s is ignored.", self._file, heading.line, cell)
+
+    def _cells(self, row: Row) -> dict[str, str]:
+        cells = {}
+        for column, (at, unit) in self._columns.items():
+            if not (cell := tidy(row.cells[at]) if at < len(row.cells) else ""):
+                continue
+            if UNREADABLE in cell:
+                self._flag(
+                    row,
+                    column,
+                    "this is not UTF-8. Save it as CSV UTF-8, or use devices: {file: …, encoding: cp1252}",
+                )
+            if column in _WITH_ONE_NUMBER and (plainly := _PLAINLY_GROUPED.fullmatch(cell)):
+                cell = re.sub(r"\D", "", plainly["whole"]) + (
+                    f".{plainly['part']}0" if plainly["part"] else ""
+                )
+            grouped = _GROUPED.search(cell) if column in _WITH_NUMBERS - {"lat", "lon"} else None
+            if grouped and (grouped[1] == ",") != self._decimal_commas:
+                self._flag(
+                    row,
+                    column,
+                    f"{grouped[0]} may be a decimal or a thousand. Drop the separator, or add a decimal zero.",
+                )
+            if column in _WITH_NUMBERS and cell[0] not in "[{":
+                cell = with_points(cell)
+            cells[column] = f"{cell} {unit}" if unit and cell[-1].isdigit() else cell
+        return cells
+
+    def _add(self, row: Row) -> None:
+        cells, place = self._cells(row), Place(self._file, row.line)
+        if lacking := [column for column in ("entity", "name") if column not in cells]:
+            self._flag(row, lacking[0], "this cell is empty. Fill it in, or remove the row.")
+            return
+        keys: dict[str, object] = {
+            key: cells[key]
+            for key in ("uri", "tx_gain", "serial", "xo_correction", "transmit")
+            if key in cells
+        }
+        keys |= {"chip": cells["chip"].lower()} if "chip" in cells else {}
+        keys |= self._one_of(row, "position", self._positions(cells)) | self._one_of(
+            row, "valuation", self._valuations(cells)
+        )
+        # A slip in an entity's name would otherwise found a new entity, with money of its own.
+        usual = self._entities.setdefault(_likeness(cells["entity"]), cells["entity"])
+        if usual != cells["entity"] and self._document.get("entities", cells["entity"]) is None:
+            self._flag(
+                row,
+                "entity",
+                f"{cells['entity']} is nearly {usual}. Spell the two alike, or tell them apart.",
+            )
+        devices = self._document.data
+        for key in ("entities", cells["entity"], "devices"):
+            if devices.get(key) is None:
+                devices.put(key, LinedDict(), place)
+            if not isinstance(devices := devices[key], LinedDict):
+                return
+        if earlier := devices.places.get(cells["name"]):
+            self._flag(
+                row,
+                "name",
+                f"{earlier.file}:{earlier.line} has {cells['name']} too. Give each device its own name.",
+            )
+        else:
+            devices.put(cells["name"], _lined(place, keys.items()), place)
+
+    def _one_of(self, row: Row, key: str, ways: list[object]) -> dict[str, object]:
+        if len(ways) > 1:
+            self._flag(row, key, "this is given in two ways. Keep one.")
+        return {key: ways[0]} if ways else {}
+
+    def _positions(self, cells: dict[str, str]) -> list[object]:
+        ways: list[object] = []
+        if text := cells.get("position", "").strip("[]() "):
+            parts = re.split(r"\s*;\s*|,\s+|\s+(?=[-+−\d])", text)
+            parts = [with_points(part) for part in parts] if len(parts) > 1 else text.split(",")
+            in_degrees = len(parts) == 2 and re.search("[°NS]", parts[0])
+            ways.append({"lat": parts[0], "lon": parts[1]} if in_degrees else parts)
+        if cells.keys() & {"x", "y"}:
+            ways.append([cells[axis] for axis in "xy" if axis in cells])
+        if cells.keys() & {"lat", "lon"}:
+            ways.append({key: cells[key] for key in ("lat", "lon") if key in cells})
+        return ways
+
+    def _valuations(self, cells: dict[str, str]) -> list[object]:
+        keys: dict[str, object] = {
+            key: cells[key].lower() if key == "form" else cells[key]
+            for key in ("form", "beta", "demand")
+            if key in cells
+        }
+        if "points" in cells:
+            keys = {"form": "table", **keys, "points": _points(cells["points"])}
+        text = cells.get("valuation", "")
+        if text.lower() in ("log", "sqrt", "table") and "form" not in cells:
+            return [keys | {"form": text.lower()}]
+        return [*([_valuation(text)] if text else []), *([keys] if keys else [])]
+
+
+def _yaml(text: str) -> object:
+    """What a cell holds in YAML's brackets. If that is broken, the text itself goes on to be refused."""
+    try:
+        document = parse_document(text, "")
+    except BadFile:
+        return text
+    return text if document.mistakes else plain(document.data)
+
+
+def _points(text: str) -> object:
+    """From `6 MHz=10; 9 MHz=16`."""
+    return (
+        _yaml(text)
+        if text[0] == "["
+        else [re.split(r"\s*[=:]\s*", point.strip()) for point in re.split("[;|,]", text) if point.strip()]
+    )
+
+
+def _valuation(text: str) -> object:
+    """From `log 40 12 MHz`, `table 6 MHz=10; 9 MHz=16`, or the site file's own form."""
+    if table := re.fullmatch(r"table[\s:]+(.+)", text, re.I):
+        return {"form": "table", "points": _points(table[1])}
+    if text[0] != "{" and len(text) < 200 and (formula := _FORMULA.fullmatch(text)):
+        return {"form": formula[1].lower(), "beta": formula[2], "demand": formula[3]}
+    return _yaml(text)
