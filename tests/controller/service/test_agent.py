@@ -1,7 +1,6 @@
 """Agents against the real service, one step at a time."""
 
 import sqlite3
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
 
@@ -13,7 +12,8 @@ from controller.errors import FairbandError
 from controller.money.records import Bill
 from mechanisms import MHZ, Log
 
-from ...support import eventually, fairband
+from ...support import fairband
+from .harness import play
 
 AGENT = {"entities": {"a": {"wallet": "agent"}}, "money": {"preload": 5000, "deadline": 1}}
 
@@ -26,15 +26,6 @@ def service(serve):
 @pytest.fixture
 def agent(service, tmp_path):
     return lambda **options: Agent(service.client("a"), tmp_path / "wallet", **options)
-
-
-def play(service, step):
-    """One round, in which the agent acts once its bill is open."""
-    with ThreadPoolExecutor() as pool:
-        report = pool.submit(service.round)
-        eventually(lambda: service.lab.till.open_invoice("a") or report.done())
-        step()
-        return report.result()
 
 
 def test_an_agent_pays_from_secrets_that_the_controller_never_sees(service, agent, tmp_path):
