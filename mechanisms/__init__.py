@@ -1,11 +1,12 @@
 """Truthful spectrum auctions: bids in, bands and prices out. No files, clock, radios or money."""
 
+from .assignment import Assignment, Grant
 from .band import MHZ, Band
 from .check import check
 from .choice import assign
 from .errors import Infeasible, InvalidBid, InvalidProblem, MechanismError, UnsafeAssignment
 from .interference import graph_from_edges, graph_from_positions
-from .problem import Assignment, Device, Grant, Problem
+from .problem import Device, Problem
 from .sam import sam
 from .sas import sas
 from .valuations import Log, Sqrt, Table, Valuation

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
+from .assignment import Assignment
 from .errors import UnsafeAssignment
-from .problem import Assignment, Problem
+from .problem import Problem
 
 
 def check(problem: Problem, assignment: Assignment) -> None:

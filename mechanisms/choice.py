@@ -1,9 +1,10 @@
 """Mechanisms by name."""
 
+from .assignment import Assignment, Mechanism
 from .band import subtract
 from .check import check
 from .errors import InvalidProblem
-from .problem import Assignment, Mechanism, Problem
+from .problem import Problem
 from .sam import sam
 from .sas import sas
 from .vcg import vcg

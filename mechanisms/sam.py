@@ -4,8 +4,9 @@ from itertools import chain
 
 import numpy as np
 
+from .assignment import Assignment, settle
 from .grid import Grid, widest_span
-from .problem import Assignment, Problem, settle
+from .problem import Problem
 from .slots import choose_slots
 
 

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from .assignment import Assignment, settle
 from .band import megahertz
 from .errors import Infeasible, name_some
 from .grid import Grid, widest_span
-from .problem import Assignment, Ints, Problem, settle
+from .problem import Ints, Problem
 from .valuations import Floats
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .assignment import Assignment, settle
 from .flow import NOBODY, Solver, Tasks
 from .layouts import layouts_for
-from .problem import Assignment, Ints, Problem, settle
+from .problem import Ints, Problem
 from .valuations import Floats
 
 # A layout is not solved again for a price that it could raise by less than this share of the others' bids.

@@ -17,7 +17,7 @@ from radio.spectra import spectrum
 from ..errors import FairbandError
 from ..fleet import Fleet
 from ..site import Site
-from ..site.document import to_yaml
+from ..site.writing import to_yaml
 from ..station import Station
 from .listening import capture_unclipped
 from .lookout import scan

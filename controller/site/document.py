@@ -19,7 +19,7 @@ from ..text import UNREADABLE
 KeyPath = tuple[str | int, ...]
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_NULLS = ("", "~", "null", "Null", "NULL")
+NULLS = ("", "~", "null", "Null", "NULL")
 
 
 @dataclass(frozen=True, slots=True)
@@ -190,7 +190,7 @@ class _Builder:
                 self._mistake(event, path, "these quotes are typographic. Use straight ones, or none.")
             )
         # In a list, such as an edge, `null` can only be a name.
-        is_nothing = not event.style and event.value in _NULLS and not (path and isinstance(path[-1], int))
+        is_nothing = not event.style and event.value in NULLS and not (path and isinstance(path[-1], int))
         return None if is_nothing else tidy(event.value)
 
     def _sequence(self, path: KeyPath) -> LinedList:
@@ -238,23 +238,8 @@ def tidy(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip())
 
 
-class _Dumper(yaml.SafeDumper):
-    """Writes text without quotes wherever `parse_document` would read it back the same."""
-
-    def resolve(self, kind: type, value: str, implicit: tuple[bool, bool]) -> Any:
-        if kind is yaml.ScalarNode and value not in _NULLS:
-            return self.DEFAULT_SCALAR_TAG
-        return super().resolve(kind, value, implicit)  # type: ignore[no-untyped-call]
-
-
 def plain(data: Any) -> Any:
     """A copy in built-in types, in which aliases no longer share anything."""
     if isinstance(data, dict):
         return {key: plain(value) for key, value in data.items()}
     return [plain(item) for item in data] if isinstance(data, list) else data
-
-
-def to_yaml(data: Any) -> str:
-    return yaml.dump(
-        data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
-    )

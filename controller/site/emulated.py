@@ -6,8 +6,9 @@ from operator import getitem
 from pathlib import Path
 
 from ..errors import BadInput
-from .document import plain, to_yaml
+from .document import plain
 from .model import Site
+from .writing import to_yaml
 
 _HEADER = "# Written by `fairband emulate`. The addresses work only while that command runs.\n"
 

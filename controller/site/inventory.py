@@ -11,7 +11,8 @@ from ..errors import BadFile, BadInput, Mistake
 from ..limits import MAX_DEVICES
 from ..tabular import Row, read_rows, with_points
 from ..text import UNREADABLE, read_text
-from .document import Document, LinedDict, Place, parse_document, plain, tidy
+from .document import Document, LinedDict, Place, tidy
+from .inventory_cells import positions, valuations
 from .wording import nearest
 
 log = logging.getLogger(__name__)
@@ -44,9 +45,6 @@ _GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,])")
 # Spaces, several separators, or another mark for the decimals leave no doubt.
 _PLAINLY_GROUPED = re.compile(
     r"(?![1-9]\d{0,2}[.,]\d{3}$)(?P<whole>[1-9]\d{0,2}([ .,'])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](?P<part>\d+))?"
-)
-_FORMULA = re.compile(
-    r"(\w+)[\s(:,]+(?:beta[\s=:]*)?(-?[\d.]+(?:e[-+]?\d+)?)[\s,;]+(?:demand[\s=:]*)?(.+?)\)?", re.I
 )
 
 
@@ -179,8 +177,8 @@ class _Inventory:
             if key in cells
         }
         keys |= {"chip": cells["chip"].lower()} if "chip" in cells else {}
-        keys |= self._one_of(row, "position", self._positions(cells)) | self._one_of(
-            row, "valuation", self._valuations(cells)
+        keys |= self._one_of(row, "position", positions(cells)) | self._one_of(
+            row, "valuation", valuations(cells)
         )
         # A slip in an entity's name would otherwise found a new entity, with money of its own.
         usual = self._entities.setdefault(_likeness(cells["entity"]), cells["entity"])
@@ -209,56 +207,3 @@ class _Inventory:
         if len(ways) > 1:
             self._flag(row, key, "this is given in two ways. Keep one.")
         return {key: ways[0]} if ways else {}
-
-    def _positions(self, cells: dict[str, str]) -> list[object]:
-        ways: list[object] = []
-        if text := cells.get("position", "").strip("[]() "):
-            parts = re.split(r"\s*;\s*|,\s+|\s+(?=[-+−\d])", text)
-            parts = [with_points(part) for part in parts] if len(parts) > 1 else text.split(",")
-            in_degrees = len(parts) == 2 and re.search("[°NS]", parts[0])
-            ways.append({"lat": parts[0], "lon": parts[1]} if in_degrees else parts)
-        if cells.keys() & {"x", "y"}:
-            ways.append([cells[axis] for axis in "xy" if axis in cells])
-        if cells.keys() & {"lat", "lon"}:
-            ways.append({key: cells[key] for key in ("lat", "lon") if key in cells})
-        return ways
-
-    def _valuations(self, cells: dict[str, str]) -> list[object]:
-        keys: dict[str, object] = {
-            key: cells[key].lower() if key == "form" else cells[key]
-            for key in ("form", "beta", "demand")
-            if key in cells
-        }
-        if "points" in cells:
-            keys = {"form": "table", **keys, "points": _points(cells["points"])}
-        text = cells.get("valuation", "")
-        if text.lower() in ("log", "sqrt", "table") and "form" not in cells:
-            return [keys | {"form": text.lower()}]
-        return [*([_valuation(text)] if text else []), *([keys] if keys else [])]
-
-
-def _yaml(text: str) -> object:
-    """What a cell holds in YAML's brackets. If that is broken, the text itself goes on to be refused."""
-    try:
-        document = parse_document(text, "")
-    except BadFile:
-        return text
-    return text if document.mistakes else plain(document.data)
-
-
-def _points(text: str) -> object:
-    """From `6 MHz=10; 9 MHz=16`."""
-    return (
-        _yaml(text)
-        if text[0] == "["
-        else [re.split(r"\s*[=:]\s*", point.strip()) for point in re.split("[;|,]", text) if point.strip()]
-    )
-
-
-def _valuation(text: str) -> object:
-    """From `log 40 12 MHz`, `table 6 MHz=10; 9 MHz=16`, or the site file's own form."""
-    if table := re.fullmatch(r"table[\s:]+(.+)", text, re.I):
-        return {"form": "table", "points": _points(table[1])}
-    if text[0] != "{" and len(text) < 200 and (formula := _FORMULA.fullmatch(text)):
-        return {"form": formula[1].lower(), "beta": formula[2], "demand": formula[3]}
-    return _yaml(text)

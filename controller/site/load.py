@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import networkx as nx
-from pydantic import ValidationError
 
 from mechanisms import (
     Device,
@@ -32,7 +31,7 @@ from .positions import in_metres
 from .references import check_references
 from .schema import InterferenceSection, RadioSection, SiteFile
 from .transmission import read_transmission
-from .wording import explain
+from .validation import validate
 
 Positions = Mapping[str, tuple[float, float]]
 
@@ -42,7 +41,7 @@ def load_site(path: str | PathLike[str]) -> Site:
     document = parse_document(read_text(Path(path)), str(path))
     merge_inventory(document)
     check_references(document)
-    written = _validate(document)
+    written = validate(document)
     positions_m = in_metres({name: keys.position for name, keys in _radio_sections(written) if keys.position})
     devices = {device.name: device for device in _devices(document, written, positions_m)}
     monitors = {
@@ -73,36 +72,6 @@ def load_site(path: str | PathLike[str]) -> Site:
         ),
         document=document,
     )
-
-
-def _validate(document: Document) -> SiteFile:
-    """The file as the schema reads it. If parts are wrong, the rest, so that its mistakes are reported too."""
-    try:
-        return SiteFile.model_validate(document.data)
-    except ValidationError as error:
-        faults = list(explain(error, SiteFile))
-    for key_path, message in faults:
-        document.flag(key_path, message)
-    try:
-        return SiteFile.model_validate(_without(document, [key_path for key_path, _ in faults]))
-    except ValidationError:
-        raise BadFile(document.mistakes) from None
-
-
-def _without(document: Document, faults: list[KeyPath]) -> object:
-    """The data less each section or device that holds a fault."""
-    sections = {path[0] for path in faults if path and (path[0] != "entities" or len(path) < 4)}
-    if not isinstance(document.data, dict) or "entities" in sections or not document.get("entities"):
-        return None
-    devices = {path[3] for path in faults if path[:1] == ("entities",)}
-    entities = {
-        entity: {"devices": sound}
-        for entity, section in document.get("entities").items()
-        if (sound := {name: keys for name, keys in section["devices"].items() if name not in devices})
-    }
-    return {key: value for key, value in document.data.items() if key not in sections} | {
-        "entities": entities
-    }
 
 
 def _radio_sections(written: SiteFile) -> Iterator[tuple[str, RadioSection]]:
