@@ -52,7 +52,7 @@ class Client:
             raise BadInput("The token has characters that no token has. Copy it again.")
         self.has_token = bool(token)
         try:
-            base = httpx.URL(f"{self.url.rstrip('/')}/v1")
+            base = httpx.URL(f"{self.url.rstrip('/').removesuffix('/v1')}/v1")
             if base.scheme not in ("http", "https"):
                 raise httpx.InvalidURL("it must start with http:// or https://")
             self._http = httpx.Client(
@@ -82,6 +82,8 @@ class Client:
             detail = json.loads(response.read())["detail"]
         except (ValueError, KeyError, TypeError):
             detail = f"{self.url} answered {response.status_code}. Check that it is a Fairband service."
+        if response.status_code == 401 and not self.has_token:
+            detail = "This needs a token. Set FAIRBAND_TOKEN, or give --token-file."
         if response.is_client_error and response.status_code != 429:
             raise ServiceRefused(detail, response.status_code)
         raise ServiceUnreachable(detail)

@@ -23,6 +23,8 @@ def _separator(lines: list[str]) -> str | None:
         return hint[1]
     sample = [re.sub(r'"[^"]*"', "", line).strip(" \n") for line in lines if line.strip() and line[0] != "#"]
     sample = [line for line in sample[-_LINES_TO_JUDGE_BY:] if line.strip()]
+    if sample and re.fullmatch(r"[-+]?\d+(,\d+)? +[-+]?\d+,\d+", sample[-1]):
+        return None
     for separator in ";\t|,":
         if 2 * sum(separator in line.rstrip("\t") for line in sample) > len(sample):
             return separator

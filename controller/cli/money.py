@@ -1,6 +1,7 @@
 """Commands on the money in a state directory."""
 
 import sys
+from collections import Counter
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..errors import BadInput, FairbandError, PaymentRefused
-from .options import Json, State, print_json
+from .options import Json, State, create, print_json
 
 bank = typer.Typer(no_args_is_help=True, help="Reload wallets and show balances.")
 
@@ -24,7 +25,7 @@ def audit(state: State) -> None:
             reader.audit(ledger.entries())
             books = reader.books
         except PaymentRefused as error:
-            raise FairbandError(f"The audit of {ledger.path} failed at {error}.") from None
+            raise FairbandError(f"The audit of {ledger.path} failed: {error}.") from None
         ledger.check_integrity()
     issued, paid = sum(books.issued_coins.values()), sum(books.paid_coins.values())
     print(
@@ -41,7 +42,7 @@ def history(
         int, typer.Option(min=0, max=2**53, metavar="N", help="Only rounds after this one.")
     ] = 0,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write to this file, not the terminal.")
+        Path | None, typer.Option(metavar="FILE", help="Write to this new file, not the terminal.")
     ] = None,
 ) -> None:
     """Export past rounds: grants, prices and what the radios did."""
@@ -52,7 +53,7 @@ def history(
     encoding = "utf-8" if json else "utf-8-sig"
     with (
         Ledger(state) as ledger,
-        out.open("w", encoding=encoding, newline="") if out else nullcontext(sys.stdout) as file,
+        create(out, encoding) if out else nullcontext(sys.stdout) as file,
     ):
         if json:
             file.writelines(f"{past.model_dump_json()}\n" for past in all_rounds(ledger, after))
@@ -90,21 +91,36 @@ def balances(state: State, json: Json = False) -> None:
 
     with Treasury(state) as treasury:
         books = treasury.books
-        held: dict[str, dict[str, int]] = {entity: {} for entity in books.owners.values()}
-        for entity, devices in held.items():
-            for account in books.accounts(entity):
-                device = account.certificate.device
-                devices[device] = devices.get(device, 0) + account.remainder
+        coins = treasury.balances_coins()
+    held: dict[str, Counter[str]] = {entity: Counter() for entity in coins}
+    for entity, devices in held.items():
+        for account in books.accounts(entity):
+            devices[account.certificate.device] += account.remainder
+    # Coins that a former keeper holds cannot be spent for now, but they are not lost.
+    waiting = {
+        entity: books.issued_coins[entity] - books.paid_coins[entity] - coins[entity] for entity in coins
+    }
     if json:
-        print_json({entity: {"coins": sum(each.values()), "devices": each} for entity, each in held.items()})
-    else:
-        rows = [
-            (
-                entity,
-                sum(each.values()),
-                books.paid_coins[entity],
-                ", ".join(f"{k}: {v}" for k, v in each.items()),
-            )
-            for entity, each in held.items()
-        ]
-        display.show_table(f"Coins of {books.opening.coin}", ["Entity", "Balance", "Paid", "Held by"], rows)
+        print_json(
+            {
+                entity: {
+                    "coins": coins[entity],
+                    "devices": held[entity],
+                    "with_former_keeper": waiting[entity],
+                }
+                for entity in coins
+            }
+        )
+        return
+    for entity in filter(waiting.get, coins):
+        held[entity]["its former keeper"] = waiting[entity]
+    rows = [
+        (
+            entity,
+            coins[entity],
+            books.paid_coins[entity],
+            ", ".join(f"{name}: {count}" for name, count in each.items()),
+        )
+        for entity, each in held.items()
+    ]
+    display.show_table(f"Coins of {books.opening.coin}", ["Entity", "Balance", "Paid", "Held by"], rows)

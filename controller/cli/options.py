@@ -6,9 +6,11 @@ import signal
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
+
+from ..errors import BadInput
 
 
 def _finite(value: float | None) -> float | None:
@@ -34,6 +36,14 @@ Period = Annotated[
 def print_json(data: object) -> None:
     # One write, so that a process killed at any moment leaves only whole lines.
     print(json.dumps(data) + "\n", end="", flush=True)
+
+
+def create(path: Path, encoding: str = "utf-8") -> TextIO:
+    """Open a new file for writing. One that exists is never overwritten."""
+    try:
+        return path.open("x", encoding=encoding, newline="")
+    except OSError as error:
+        raise BadInput(f"{path} cannot be created: {error.strerror}. Choose another name.") from None
 
 
 def warn(message: str) -> None:

@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from ..errors import BadInput
+
 
 def evaluate(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the CSV files and figures go.")] = Path(
@@ -25,7 +27,10 @@ def evaluate(
     from ..evaluation.setups import BETA_RANGE
     from . import display
 
-    out.mkdir(parents=True, exist_ok=True)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise BadInput(f"{out} cannot be a folder: {error.strerror}. Choose another --out.") from None
     tables: dict[str, list[Row]] = defaultdict(list)
     experiments = plan(seed, runs)
     with Progress(console=Console(stderr=True)) as progress:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import BadInput, FairbandError
-from .options import Json, SitePath, SiteState, on_signals, print_json, warn
+from .options import Json, SitePath, SiteState, create, on_signals, print_json, warn
 
 if TYPE_CHECKING:
     from ..fleet import Fleet
@@ -120,7 +120,8 @@ def survey(
             f"{unsure} pairs count as interfering only because the probe is too weak to tell. Raise tx_gain."
         )
     if out:
-        out.write_text(result.as_yaml(), encoding="utf-8")
+        with create(out) as new:
+            new.write(result.as_yaml())
         print(f"{len(result.edges)} of {len(result.pairs)} pairs interfere. Wrote {out}.")
     else:
         print(result.as_yaml(), end="")

@@ -131,6 +131,8 @@ def bid(
 
     from ..site.bid import parse_bid
 
+    if reset and (form or beta or demand or point):
+        raise BadInput("--reset withdraws your bid, so it takes no other. Give one or the other.")
     points = [each.split("=") for each in point] if point else None
     keys = {"form": form or ("table" if points else "log"), "beta": beta, "demand": demand, "points": points}
     with _client(url, token_file, ca) as client:

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from ..errors import BadFile, BadInput
-from .options import Json, SitePath, print_json, warn
+from ..errors import BadFile
+from .options import Json, SitePath, create, print_json, warn
 
 
 class MechanismName(StrEnum):
@@ -21,11 +21,8 @@ class MechanismName(StrEnum):
 
 def init(file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to create.")]) -> None:
     """Write a commented example site that runs on the mock."""
-    try:
-        with file.open("xb") as new:
-            new.write(files("controller").joinpath("site", "example.yaml").read_bytes())
-    except OSError as error:
-        raise BadInput(f"{file} cannot be created: {error.strerror}. Choose another name.") from None
+    with create(file) as new:
+        new.write(files("controller").joinpath("site", "example.yaml").read_text(encoding="utf-8"))
     print(f"Wrote {file}. Try: fairband run {file} --rounds 3")
 
 

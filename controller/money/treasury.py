@@ -1,5 +1,6 @@
 """The bank, the wallets and the ledger of one state directory, working together."""
 
+import logging
 import threading
 from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import ExitStack, contextmanager
@@ -20,6 +21,8 @@ from .invoices import Invoice
 from .journal import Reader
 from .records import Certificate, Credit, Custody, Entry, Lease, Payment, Settlement
 from .wallet import pay
+
+log = logging.getLogger(__name__)
 
 
 class Treasury:
@@ -92,7 +95,10 @@ class Treasury:
 
     def balances_coins(self) -> dict[str, int]:
         with self.reading() as books:
-            return {entity: books.balance_coins(entity) for entity in dict.fromkeys(books.owners.values())}
+            return {
+                entity: books.balance_coins(entity)
+                for entity in dict.fromkeys([*books.issued_coins, *books.owners.values()])
+            }
 
     def enrol(self, owners: Mapping[str, str], agent_entities: Set[str], preload_coins: int) -> None:
         """Bring the ledger in line with the site: who keeps each wallet, and a first chain for each new device."""
@@ -103,7 +109,14 @@ class Treasury:
                         Custody(entity=entity, keeper="agent" if entity in agent_entities else "controller")
                     )
         for device, entity in owners.items():
-            if self.books.owners.get(device) != entity:
+            if (former := self.books.owners.get(device)) != entity:
+                if former is not None:
+                    log.warning(
+                        "%s has moved to %s, and gets a first chain there. %s keeps its coins.",
+                        device,
+                        entity,
+                        former,
+                    )
                 self.reload(entity, device, preload_coins)
 
     def reload(self, entity: str, device: str, coins: int) -> Certificate | Credit:

@@ -15,6 +15,9 @@ from .sweep_cells import linear, number, numbers, refusal
 
 log = logging.getLogger(__name__)
 
+# However far apart its points lie, a sweep says nothing of a channel in which it has none.
+_WIDEST_POINT_HZ = 3e6
+_UNIT_AFTER_A_NUMBER = re.compile(r"(?<=\d) ?([kmg]?hz|db[a-zµμ/]*)\b", re.I)
 _ADD_A_HEADING = "Put a heading above this line, such as: frequency (MHz), level (dBm)"
 _FREQUENCY_HEADING = re.compile(r"freq|(?<![a-z/])[kmg]?hz\b", re.I)
 _LEVEL_HEADING = re.compile(r"db|level|power|amp|magn", re.I)
@@ -23,6 +26,21 @@ _NAMED_UNIT = re.compile(
     r"(?:(?:freq|x[-_ ]?(?:unit|axis))\D*?(?<![a-z/])|^\W*(?:f\W+|f_)?)([kmg]?hz)\b", re.I
 )
 _LINEAR_UNIT = re.compile(r"(?<![A-Za-zµμ])[mµμunp]?([WV])\b")
+
+
+def lift_units(text: str) -> tuple[str, list[str]]:
+    """If the rows carry their units, as in `470 MHz, -80 dBm`: the text without them, and a heading for each."""
+    units = _UNIT_AFTER_A_NUMBER.findall(text)
+    if 2 * len(units) <= text.count("\n") or len(units) < 3:
+        return text, []
+    rows = re.findall(r"(?m)^\W*\d.*", text)
+    kinds = {unit.lower(): unit for row in rows for unit in _UNIT_AFTER_A_NUMBER.findall(row)}
+    # With mixed units the cells stay as they are, and are refused.
+    if sum(kind.endswith("hz") and not kind.startswith("db") for kind in kinds) > 1:
+        return text, []
+    return re.sub(r"(?m)^\W*\d.*", lambda row: _UNIT_AFTER_A_NUMBER.sub("", row[0]), text), [
+        f"({unit})" for unit in kinds.values()
+    ]
 
 
 def _numbers_in(row: Row) -> int:
@@ -61,7 +79,7 @@ def read_columns(
         [*lines_above, *own_heading], frequencies, band, file, rows[0].line
     )
     power = _power(lines_above, levels, file, rows[0].line)
-    widths_hz = np.full(len(power), np.median(np.diff(np.unique(centers_hz))))
+    widths_hz = np.full(len(power), min(_WIDEST_POINT_HZ, np.median(np.diff(np.unique(centers_hz)))))
     return Sweep.join([Sweep(centers_hz, widths_hz, power).select(np.isfinite(power))])
 
 

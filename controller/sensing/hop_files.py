@@ -20,6 +20,7 @@ _HEADER_CELLS = 6
 # rtl_power repeats its last level, and may keep a bin more on each side of what it says.
 _SPARE_LEVELS = 3
 _FEWEST_HOPS_FOR_A_SHAPE = 5
+_LOUDEST_SPIKE = 10 ** (12 / 10)
 
 
 def is_hop(row: Row) -> bool:
@@ -91,10 +92,12 @@ def _without_hop_shape(hops: list[Sweep]) -> Iterator[Sweep]:
 
 
 def _without_dc(hop: Sweep) -> Sweep:
-    """The middle of an rtl_power hop is its LO. Its nearest bins stand in for it."""
+    """The middle of an rtl_power hop is its LO. Its nearest bins stand in for it, unless it is too loud to be only that."""
     middle, reach = len(hop) // 2, max(2, int(DC_HZ / hop.widths_hz[0]))
     if len(hop) < 16 * reach:
         return hop
-    power = hop.power.copy()
-    power[middle - reach : middle + reach] = np.median(power[middle - 3 * reach : middle + 3 * reach])
+    power, spike = hop.power.copy(), slice(middle - reach, middle + reach)
+    around = np.median(power[middle - 3 * reach : middle + 3 * reach])
+    if power[spike].max() < _LOUDEST_SPIKE * around:
+        power[spike] = around
     return Sweep(hop.centers_hz, hop.widths_hz, power)

@@ -12,7 +12,9 @@ from ..tabular import with_points
 
 # How C libraries print the logarithm of zero or of less.
 _NO_VALUE = re.compile(r"[-+]?(nan\(ind\)|1\.#[A-Z$]+\d*)", re.I)
-_WILDEST_DB = 500
+# Instruments write levels like -200 or -999 where they measured nothing.
+_LOWEST_DB, _HIGHEST_DB = -190, 500
+_THOUSANDS = re.compile(r"\d{1,3}([, .'])\d{3}(\1\d{3})+")
 
 
 def refusal(file: str, line: int, message: str) -> BadFile:
@@ -23,6 +25,8 @@ def number(cell: str) -> float | None:
     try:
         return float(cell)
     except ValueError:
+        if grouped := _THOUSANDS.fullmatch(cell):
+            return float(cell.replace(grouped[1], ""))
         try:
             return np.nan if _NO_VALUE.fullmatch(cell) else float(with_points(cell))
         except ValueError:
@@ -41,6 +45,5 @@ def numbers(cells: Sequence[str], file: str, line: int) -> Floats:
 
 def linear(levels_db: Floats) -> Floats:
     """Power from decibels. What is not a measurement becomes NaN."""
-    return np.where(
-        abs(levels_db) < _WILDEST_DB, 10 ** (levels_db.clip(-_WILDEST_DB, _WILDEST_DB) / 10), np.nan
-    )
+    measured = (levels_db > _LOWEST_DB) & (levels_db < _HIGHEST_DB)
+    return np.where(measured, 10 ** (levels_db.clip(_LOWEST_DB, _HIGHEST_DB) / 10), np.nan)

@@ -13,7 +13,7 @@ from ..errors import BadInput
 from ..limits import MAX_SWEEP_BYTES
 from ..tabular import read_rows
 from ..text import read_text
-from .column_files import read_columns, starts_columns
+from .column_files import lift_units, read_columns, starts_columns
 from .hop_files import DC_HZ, is_hop, read_hops
 from .listening import fine_bins
 from .noise import REGION_HZ, above_sloping_floor, flat_floor
@@ -45,18 +45,18 @@ def read_sweep(path: Path, band: Band) -> Sweep:
 
 
 def _from_table(path: Path, band: Band) -> Sweep:
-    file, text = str(path), read_text(path, most_bytes=MAX_SWEEP_BYTES)
+    file, (text, units) = str(path), lift_units(read_text(path, most_bytes=MAX_SWEEP_BYTES))
     rows = list(read_rows(text, file))
     for at, row in enumerate(rows):
         if is_hop(row):
             return read_hops(rows[at:], file)
         if starts_columns(rows[at : at + 2]):
-            above = text.split("\n", row.line)[: row.line - 1]
+            above = text.split("\n", row.line)[: row.line - 1] + units
             return read_columns(rows[at:], rows[at - 1] if at else None, above, band, file)
     raise refusal(
         file,
         rows[-1].line if rows else 1,
-        "the sweep is empty: no row holds a frequency and a level. "
+        "the sweep is empty: no row holds a frequency and a level as plain numbers. "
         "Give rtl_power or hackrf_sweep output, or those two columns.",
     )
 

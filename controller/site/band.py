@@ -105,5 +105,9 @@ class BandSection(Section):
         return Band(self._included[0].low_hz, self._included[-1].high_hz)
 
     @property
+    def exclusions(self) -> list[Band]:
+        return [self._band_of("exclude", part) for part in self.exclude]
+
+    @property
     def free(self) -> tuple[Band, ...]:
-        return subtract(self._included, [self._band_of("exclude", part) for part in self.exclude])
+        return subtract(self._included, self.exclusions)

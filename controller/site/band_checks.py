@@ -1,5 +1,6 @@
 """Whether the band suits the plan, the radios and the step."""
 
+import logging
 from collections.abc import Mapping
 
 from mechanisms import Band
@@ -10,9 +11,19 @@ from .document import Document
 from .model import SiteRadio
 from .schema import SiteFile
 
+log = logging.getLogger(__name__)
+
 
 def check_band(document: Document, written: SiteFile, radios: Mapping[str, SiteRadio]) -> None:
     band = written.band.extent
+    for at, excluded in enumerate(written.band.exclusions):
+        if not excluded.overlaps(band):
+            log.warning(
+                "%s",
+                document.mistake(
+                    ("band", "exclude", at), f"{excluded} is outside the band, so it excludes nothing."
+                ),
+            )
     _check_plan(document, written)
     _check_tuning_range(document, band, radios)
     if (steps := band.width_hz // written.mechanism.step_hz) > MAX_BAND_STEPS:

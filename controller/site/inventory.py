@@ -133,7 +133,7 @@ class _Inventory:
             if (column := _COLUMNS.get(word)) in self._columns:
                 self._flag(heading, cell, f"there is a column for {column} already. Keep one of the two.")
             elif column:
-                self._columns[column] = at, unit if column in _WITH_UNITS else ""
+                self._columns[column] = at, unit if column in (*_WITH_UNITS, "position") else ""
             elif close := nearest(word, _COLUMNS, cutoff=0.8):
                 self._flag(heading, cell, f"this column is unknown. Did you mean {_COLUMNS[close]}?")
             elif cell:
@@ -161,9 +161,9 @@ class _Inventory:
                     column,
                     f"{grouped[0]} may be a decimal or a thousand. Drop the separator, or add a decimal zero.",
                 )
-            if column in _WITH_NUMBERS and cell[0] not in "[{":
-                cell = with_points(cell)
-            cells[column] = f"{cell} {unit}" if unit and cell[-1].isdigit() else cell
+            if column in _WITH_ONE_NUMBER:
+                cell = with_points(cell) + (f" {unit}" if unit and cell[-1].isdigit() else "")
+            cells[column] = cell
         return cells
 
     def _add(self, row: Row) -> None:
@@ -177,9 +177,8 @@ class _Inventory:
             if key in cells
         }
         keys |= {"chip": cells["chip"].lower()} if "chip" in cells else {}
-        keys |= self._one_of(row, "position", positions(cells)) | self._one_of(
-            row, "valuation", valuations(cells)
-        )
+        keys |= self._one_of(row, "position", positions(cells, self._columns.get("position", (0, ""))[1]))
+        keys |= self._one_of(row, "valuation", valuations(cells))
         # A slip in an entity's name would otherwise found a new entity, with money of its own.
         usual = self._entities.setdefault(_likeness(cells["entity"]), cells["entity"])
         if usual != cells["entity"] and self._document.get("entities", cells["entity"]) is None:

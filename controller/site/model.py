@@ -1,6 +1,7 @@
 """A site that has been read and checked."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,7 +12,7 @@ from mechanisms import Assignment, Band, Device, Infeasible, InvalidProblem, Pro
 from radio import Chip
 from radio.chips import MUTE_GAIN_DB
 
-from ..errors import BadFile
+from ..errors import BadFile, BadInput
 from ..plans import Plan
 from .bid import Bid
 from .document import Document, KeyPath
@@ -104,4 +105,7 @@ class Site:
 
 def state_dir_of(site_path: Path, given: str | PathLike[str] | None = None) -> Path:
     """The directory given, or else the one beside the site file."""
-    return site_path.with_suffix(".state") if given is None else Path(given)
+    state_dir = site_path.with_suffix(".state") if given is None else Path(given)
+    if os.path.isfile(state_dir):
+        raise BadInput(f"{state_dir} is a file. Give --state a directory.")
+    return state_dir

@@ -1,5 +1,6 @@
 """Checks across sections. They read the raw data, so they run even when other parts of the file are wrong."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -74,6 +75,7 @@ def check_references(document: Document) -> None:
             document.flag(
                 (*path, "position"), "interference.range needs each device's position. Add [x, y] in metres."
             )
+    _refuse_degrees_as_metres(document)
     for path, name in _mentions(document):
         if name not in paths or (path[0], paths[name][0]) == ("interference", "monitors"):
             hint = suggest(name, paths) if len(document.mistakes) < _MOST_SUGGESTIONS else "Fix the name."
@@ -81,6 +83,23 @@ def check_references(document: Document) -> None:
     for path, pair in _lists(document, "interference", "edges"):
         if len(pair) == 2 and pair[0] == pair[1]:
             document.flag(path, "this joins a device to itself. Name two devices, or remove it.")
+
+
+def _refuse_degrees_as_metres(document: Document) -> None:
+    """Nobody places several radios within one square metre, to a tenth of a millimetre."""
+    placed = [
+        (path, keys["position"])
+        for _, path, keys in _radios(document)
+        if isinstance(keys.get("position"), list)
+    ]
+    numbers = [str(number) for _, position in placed for number in position]
+    if len(numbers) == 2 * len(placed) >= 4 and all(
+        re.fullmatch(r"-?\d{1,3}\.\d{4,}", number) for number in numbers
+    ):
+        xs, ys = ([float(number) for number in numbers[axis::2]] for axis in (0, 1))
+        if max(xs) - min(xs) < 1 and max(ys) - min(ys) < 1:
+            message = "the positions look like degrees. Give them as lat and lon, or add the unit m."
+            document.flag((*placed[0][0], "position"), message)
 
 
 def _lists(document: Document, *path: str) -> Iterator[tuple[KeyPath, list[Any]]]:

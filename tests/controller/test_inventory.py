@@ -55,6 +55,11 @@ FORMS = {
     "quoted decimal commas": CLEAN.replace("10.5", '"10,5"').replace("1250.5", '"1.250,5"'),
     "thousands": CLEAN.replace("1250.5", '"1,250.50"'),
     "units in the heading": CLEAN.replace("demand", "Demand (MHz)").replace("12.5 MHz", "12.5"),
+    "brackets, and positions in kilometres": """\
+name;entity;uri;Position (km);valuation
+01;Müller;ip:127.0.0.1:1;0,0105 -0,02;log(1250.5,12.5 MHz)
+no;beta;ip:127.0.0.1:2;0, 0;table 6 MHz=10,9.5 MHz=16
+""",
     "yaml in cells": """\
 name,entity,uri,position,valuation
 01,Müller,ip:127.0.0.1:1,"[10.5, -20]","{form: log, beta: 1250.5, demand: 12.5 MHz}"
@@ -129,3 +134,10 @@ def test_metres_and_degrees_do_not_mix(load):
     more = "monitors: {mast: {position: {lat: 52, lon: 0}}}"
     with pytest.raises(BadFile, match="mast is placed in degrees, and 01 in metres"):
         load(CLEAN, more=more)
+
+
+def test_degrees_are_not_taken_for_metres(load):
+    with pytest.raises(BadFile, match=r"lab\.csv:2: .*look like degrees"):
+        load(
+            "entity;name;valuation;position\na;a1;log(4,6 MHz);52.2053, 0.1218\na;a2;log 1 6MHz;52.3061, 0.1232\n"
+        )

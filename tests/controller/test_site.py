@@ -120,3 +120,8 @@ def test_every_shipped_site_runs_as_it_is(path, tmp_path):
     out = fairband("run", path, "--rounds", 1, "--period", 0, "--state", tmp_path).stdout
     assert out.count("on air") == len(site.problem.devices)
     assert "█" in out
+
+
+def test_an_exclusion_outside_the_band_gets_a_warning(tmp_path, caplog):
+    load_site(edited(tmp_path, ("668 MHz\n", "668 MHz\n  exclude: [[550 MHz, 556 MHz]]\n")))
+    assert "lab.yaml:5: band.exclude[0]: 550–556 MHz is outside the band" in caplog.text

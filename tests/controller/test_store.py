@@ -11,6 +11,7 @@ from controller.errors import BadInput, PaymentRefused, StoreError
 from controller.money.journal import Reader
 from controller.money.treasury import Treasury
 from controller.round import Controller
+from controller.site import load_site
 from controller.store.ledger import Ledger
 from controller.store.tokens import Caller, Tokens
 
@@ -128,3 +129,19 @@ def test_a_state_directory_of_each_released_format_opens_whole(dumps, tmp_path):
         report = play(service, agent.step)
         assert (report.settlement.round, len(report.settlement.bills)) == (3, 3)
     fairband("audit", "--state", tmp_path / "lab.state")
+
+
+def test_an_export_never_overwrites_the_ledger(state):
+    assert (
+        "File exists"
+        in fairband("history", "--state", state, "--out", state / "ledger.sqlite", status=2).stderr
+    )
+    fairband("audit", "--state", state)
+
+
+def test_a_renamed_entitys_coins_stay_on_the_books(state, tmp_path, caplog):
+    before = json.loads(fairband("bank", "balances", "--state", state, "--json").stdout)
+    (site := tmp_path / "lab.yaml").write_text(site.read_text().replace("  b:\n", "  renamed:\n"))
+    with Controller(load_site(site)):
+        assert "b keeps its coins" in caplog.text
+    assert json.loads(fairband("bank", "balances", "--state", state, "--json").stdout)["b"] == before["b"]

@@ -126,6 +126,8 @@ def test_what_a_sweep_does_not_cover_is_not_free(tmp_path):
         {"heading": "Exported trace\nRBW,100 kHz\n\nFreq [Hz],Amp [dBm/Hz]", "scale": 1},
         {"heading": "# frequency [kHz] power", "scale": 1e3, "form": "{:.1f}   {:.2f}"},
         {"heading": "", "scale": 1},
+        {"heading": "", "form": "{:.3f} MHz,{:.2f} dBm"},
+        {"heading": "", "scale": 1, "form": "{:,.0f};{:.2f}"},
         {"heading": "Level (dBm),Note,MHz", "form": "{1:.2f},roof,{0:.1f}"},
         {"heading": "", "scale": 1e9, "form": "{:.4f}\t{:.2f}"},
         {"heading": "MHz;dBuV;", "form": "{:.1f};{:.2f};", "floor_db": 40},
@@ -171,6 +173,21 @@ def test_a_sweep_saved_by_a_spreadsheet_on_windows(tmp_path, encoding, receiver)
         "\r\n".join(["Messung Süd;", ";;", *rows, ""]).encode(encoding)
     )
     assert detect(read_sweep(path, EU.spectrum), EU.spectrum, EU, 0.001).closed == (EU.channel(25),)
+
+
+def test_far_apart_points_and_markers_for_no_data_free_nothing(tmp_path):
+    sparse = scan(tmp_path, ["MHz dBm", *(f"{mhz},0 -100,2" for mhz in (400, 500, 600, 700))])
+    assert sum(band.width_hz for band in sparse.uncovered) == 218 * MHZ
+    marked = scan(
+        tmp_path,
+        ["MHz,dBm", *(f"{mhz + 0.5},{-200 if 510 <= mhz < 518 else -100}" for mhz in range(470, 694))],
+    )
+    assert (marked.occupied, marked.uncovered) == ((), (EU.channel(26),))
+
+
+def test_a_strong_carrier_in_the_middle_of_a_hop_is_no_dc_spike(tmp_path):
+    lines = rtl_power(np.random.default_rng(0), signals=[(Band(520_570_000, 521_030_000), 30)])
+    assert scan(tmp_path, lines).closed == (Band(520 * MHZ, 522 * MHZ),)
 
 
 def test_a_sweep_of_another_band_frees_nothing(tmp_path, caplog):
