@@ -44,6 +44,7 @@ class Agent:
         self._bids_fault = ""
         self._reader = Reader()
         self._site: SiteInfo | None = None
+        self._devices: list[str] = []
         self._entity = self._last_bill = ""
 
     def __enter__(self) -> Self:
@@ -76,8 +77,10 @@ class Agent:
         if self._site is None:
             self._entity = self._client.me()["entity"] or ""
             site = SiteInfo.model_validate(self._client.request("GET", "/site"))
+            self._devices = [name for name, device in site.devices.items() if device.entity == self._entity]
             self._verify_ledger()
-            self._submit_bids()
+            if self._bids:
+                self._submit(self._bids[-1])
             self._site = site
         self._follow_bids_file()
         wallet = Wallet.model_validate(
@@ -90,14 +93,19 @@ class Agent:
         for credit in wallet.credits:
             self._redeem(credit)
 
-    def _submit_bids(self) -> None:
-        if self._bids:
-            self._client.set_bids({name: bid.valuation for name, bid in self._bids[-1].items()})
+    def _submit(self, bids: Mapping[str, Bid]) -> None:
+        if lacking := [name for name in self._devices if name not in bids]:
+            raise BadInput(
+                f"{self._bids_path} has no bid for {', '.join(lacking)}. Give one for every device."
+            )
+        if unknown := [name for name in bids if name not in self._devices]:
+            log.warning("%s has no device %s, so that bid is ignored.", self._entity, ", ".join(unknown))
+        self._client.set_bids({name: bids[name].valuation for name in self._devices})
 
     def _follow_bids_file(self) -> None:
         try:
             if self._bids_path and (bids := load_bids(self._bids_path)) != self._bids[-1]:
-                self._client.set_bids({name: bid.valuation for name, bid in bids.items()})
+                self._submit(bids)
                 self._bids.append(bids)
             self._bids_fault = ""
         except BadInput as error:
@@ -177,7 +185,7 @@ class Agent:
             if self._bids and not any(
                 name in own and own[name].valuation == bid.valuation for own in self._bids
             ):
-                self._submit_bids()
+                self._submit(self._bids[-1])
                 raise PaymentRefused(f"the bill rests on a bid for {name} that is not in {self._bids_path}.")
         most = math.fsum(
             site.base_charge + value(lease.high_hz - lease.low_hz) - value(site.min_width_hz)

@@ -3,7 +3,7 @@
 import logging
 import math
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from mechanisms import Band
@@ -37,6 +37,7 @@ class Fleet:
         }
         self._pool = ThreadPoolExecutor(_MOST_THREADS, "radio")
         self._attempts: dict[str, Future[None]] = {}
+        self._strays: dict[str, Sequence[Band]] = {}
         self._closed = False
         self._identity_lock = threading.Lock()
         self._serials: dict[str, str] = {}
@@ -88,20 +89,29 @@ class Fleet:
 
     def assume(self, footprints: Footprints) -> None:
         """Hold the bands on which an earlier run left radios that do not answer now."""
+        # Of a radio that has left the site, neither its neighbours nor what feeds it are known any more.
+        self._strays = {name: bands for name, bands in footprints.items() if name not in self.stations}
+        for name, bands in self._strays.items():
+            log.warning(
+                "%s is no longer in the site, but may be on air. %s stays closed until `fairband release`.",
+                name,
+                ", ".join(map(str, bands)),
+            )
         for name, station in self.stations.items():
             if station.state is None:
                 station.radiating = frozenset(footprints.get(name, ()))
 
     def footprints(self, grants: Mapping[str, Band] | None = None) -> Footprints:
         """Where each radio may be on air from now until it has moved to `grants`."""
-        return {
+        return self._strays | {
             name: sorted(station.radiating | set(filter(None, [station.grant, (grants or {}).get(name)])))
             for name, station in self.stations.items()
         }
 
     def held(self) -> dict[str, tuple[Band, ...]]:
         """The bands closed to each device because a lost neighbour may still be on them."""
-        closed: dict[str, set[Band]] = {}
+        for_all = {band for bands in self._strays.values() for band in bands}
+        closed = {name: set(for_all) for name in self.stations if for_all}
         for lost in self.stations.values():
             if not lost.online and lost.radiating:
                 for name in self.neighbours(lost.name):
@@ -110,13 +120,14 @@ class Fleet:
 
     def release(self, name: str) -> None:
         """Take the operator's word that a lost radio is silent, or that a barred one is mended."""
+        self._strays.pop(name, None)
         if station := self.stations.get(name):
             station.barred = None
             if not station.online:
                 station.radiating = frozenset()
 
     def patrol(self) -> None:
-        """Read every radio back, try the lost ones again, end the holds that have run out, and put all right."""
+        """Read every radio back, retry the lost ones, end expired holds, and mute what is out of place."""
         self.each(Station.read, self.online)
         now_s = self._clock.now_s()
         started = []
@@ -132,14 +143,14 @@ class Fleet:
                 self._attempts[name] = self._pool.submit(station.connect, self._objection)
                 started.append(self._attempts[name])
         wait(started, _RECONNECT_WAIT_S)
-        self.settle()
+        self._move()
 
     def retune(self, grants: Mapping[str, Band]) -> None:
         """Give the radios their new grants. Those that move are left tuned, and muted until `settle`."""
         for name, station in self.stations.items():
-            if station.grant != grants.get(name) and not station.barred:
-                station.air_check = AirCheck()
-            station.grant = grants.get(name)
+            if station.grant != grants.get(name):
+                station.grant, station.needs_check = grants.get(name), self._site.sensing.verify
+                station.air_check = station.air_check if station.barred else AirCheck()
         self._move()
 
     def revoke(self, is_closed: Callable[[Band], bool]) -> None:
@@ -150,9 +161,9 @@ class Fleet:
         self.settle()
 
     def settle(self) -> None:
-        """Put every radio on its grant, and on air if it may be."""
+        """Put every radio on its grant, and on air if it may be and needs no check first."""
         self._move()
-        self.each(Station.transmit, self.waiting())
+        self.each(Station.transmit, (station for station in self.waiting() if not station.needs_check))
         for station in self.online:
             station.radiating = frozenset([station.grant] if station.grant and station.sending else [])
 

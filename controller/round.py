@@ -33,6 +33,7 @@ from .store.lock import exclusive
 
 log = logging.getLogger(__name__)
 
+_MUTED = "muted by the operator"
 _TICK_S = 0.05
 _LONGEST_PATROL_S = 5.0
 
@@ -76,6 +77,7 @@ class Controller:
         for name in self.treasury.ledger.take_releases():
             self._fleet.release(name)
         self._fleet.patrol()
+        self._verify()
 
     def _free_spectrum(self) -> tuple[Band, ...]:
         self._sense()
@@ -86,7 +88,7 @@ class Controller:
         absent = {name: AGENT_AWAY for name, device in self.site.devices.items() if device.entity in away}
         absent |= self._fleet.unfit()
         if self._silenced():
-            absent = dict.fromkeys(self.site.devices, "muted by the operator")
+            absent = dict.fromkeys(self.site.devices, _MUTED)
         with self.treasury.reading() as books:
             return admit(self.site.problem, bids, free, self._fleet.held(), absent, books)
 
@@ -94,16 +96,17 @@ class Controller:
         """Enter the grants that are paid for, with their payments, in one transaction."""
         invoices = self.treasury.invoices(assignment)
         owed = {entity: invoices[entity] for entity in invoices.keys() & self.site.agent_entities}
-        paid = self._agents.collect(owed)
+        paid = self._agents.collect(owed, self._silenced)
+        if self._silenced():
+            entrants, assignment = without_entities(entrants, assignment, invoices.keys(), _MUTED)
         entrants, assignment = without_entities(entrants, assignment, owed.keys() - paid.keys(), UNPAID)
         with self.treasury.writing():
             self.treasury.ledger.set_footprints(self._fleet.footprints(_bands(assignment)))
             return assignment, self.treasury.collect(assignment, entrants.sat_out, paid)
 
     def _verify(self) -> None:
-        """The retune has read each radio back. Check it over the air too, if asked, and let it go on air."""
-        if self.site.sensing.verify:
-            air_check.verify(self._fleet, self.state_dir / "evidence")
+        """Let the radios that read back their grants go on air, after a check over the air if the site asks."""
+        air_check.verify(self._fleet, self.state_dir / "evidence")
         self._fleet.settle()
 
     def _record(self, entrants: Entrants, assignment: Assignment, settlement: Settlement) -> RoundReport:

@@ -87,6 +87,7 @@ class Station:
         self.sending = False
         self.gain_db = device.tx_gain_db
         self.air_check = AirCheck()
+        self.needs_check = False
         # Why it may not transmit until the operator releases it.
         self.barred: str | None = None
         self.lost_at_s = self.retry_at_s = clock.now_s()

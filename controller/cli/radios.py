@@ -110,9 +110,9 @@ def release(
     from ..store.ledger import Ledger
 
     site = load_site(site_path)
-    if device not in site.devices:
-        raise BadInput(f"{site_path} has no device {device}. {suggest(device, site.devices)}")
     with Ledger(state_dir_of(site_path, state)) as ledger:
+        if device not in (known := [*site.devices, *ledger.footprints()]):
+            raise BadInput(f"{site_path} has no device {device}. {suggest(device, dict.fromkeys(known))}")
         ledger.release(device)
     print(f"Any hold or bar on {device} ends before the next round.")
 

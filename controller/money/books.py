@@ -101,7 +101,9 @@ class Books:
                     ):
                         raise PaymentRefused(f"the certificate of {entry.device} matches no open credit")
                 self.verifier.register(entry)
-                self.owners[entry.device] = entry.entity
+                # An agent may redeem a credit after its device has moved to another entity.
+                if entry.credit is None:
+                    self.owners[entry.device] = entry.entity
                 self.issued_coins[entry.entity] += entry.length
             case Settlement():
                 for payment in entry.payments:

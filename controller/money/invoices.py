@@ -1,6 +1,6 @@
 """Bills for entities that keep their own wallets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -24,8 +24,10 @@ class Invoice:
 class Agents(Protocol):
     def is_present(self, entity: str) -> bool: ...
 
-    def collect(self, invoices: Mapping[str, Invoice]) -> Mapping[str, Sequence[Payment]]:
-        """The verified payments of each entity that settles its whole bill before the deadline."""
+    def collect(
+        self, invoices: Mapping[str, Invoice], give_up: Callable[[], bool]
+    ) -> Mapping[str, Sequence[Payment]]:
+        """The verified payments of each entity that settles its whole bill before the deadline, or `give_up`."""
 
 
 class NoAgents:
@@ -34,5 +36,7 @@ class NoAgents:
     def is_present(self, entity: str) -> bool:
         return False
 
-    def collect(self, invoices: Mapping[str, Invoice]) -> Mapping[str, Sequence[Payment]]:
+    def collect(
+        self, invoices: Mapping[str, Invoice], give_up: Callable[[], bool]
+    ) -> Mapping[str, Sequence[Payment]]:
         return {}

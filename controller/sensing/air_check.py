@@ -38,27 +38,31 @@ _MOST_LISTENERS = 6
 
 
 def verify(fleet: Fleet, evidence_dir: Path) -> None:
-    """Check each radio that is tuned and waiting to go on air. One outside its grant is barred."""
+    """Check each radio that is waiting to go on air on a new grant. One outside its grant is barred."""
     for station in fleet.waiting():
-        for listener in _listeners(fleet, station):
-            check, hops = _measure(station, listener)
-            # Another radio's burst can look like this one's signal once, but hardly twice.
-            if check.verdict == "outside" and _measure(station, listener)[0].verdict == "outside":
-                station.air_check = replace(check, evidence=_keep(hops, station, check, evidence_dir))
-                station.barred = (
-                    f"{listener.name} heard it at {(check.center_hz or 0) / MHZ:.2f} MHz, "
-                    f"{(check.width_hz or 0) / MHZ:.2f} MHz wide, outside its grant of {station.grant}"
-                )
-                log.warning(
-                    "%s stays muted until `fairband release`: %s. See %s",
-                    station.name,
-                    station.barred,
-                    station.air_check.evidence,
-                )
-                break
-            if check.verdict == "verified":
-                station.air_check = check
-                break
+        if station.needs_check:
+            station.air_check = _check(fleet, station, evidence_dir)
+            # One that was barred, lost or muted meanwhile is checked again before it goes on air.
+            station.needs_check = not (station.online and station.may_transmit())
+
+
+def _check(fleet: Fleet, station: Station, evidence_dir: Path) -> AirCheck:
+    for listener in _listeners(fleet, station):
+        check, hops = _measure(station, listener)
+        if check.verdict == "verified":
+            return check
+        # Another radio's burst can look like this one's signal once, but hardly twice.
+        if check.verdict == "outside" and _measure(station, listener)[0].verdict == "outside":
+            station.barred = (
+                f"{listener.name} heard it at {(check.center_hz or 0) / MHZ:.2f} MHz, "
+                f"{(check.width_hz or 0) / MHZ:.2f} MHz wide, outside its grant of {station.grant}"
+            )
+            evidence = _keep(hops, station, check, evidence_dir)
+            log.warning(
+                "%s stays muted until `fairband release`: %s. See %s", station.name, station.barred, evidence
+            )
+            return replace(check, evidence=evidence)
+    return AirCheck()
 
 
 def _listeners(fleet: Fleet, station: Station) -> list[Station]:

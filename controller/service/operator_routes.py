@@ -60,7 +60,10 @@ def reload(lab: TheLab, reload: Reload) -> None:
 @router.post("/releases", status_code=204)
 def release(lab: TheLab, release: Release) -> None:
     """Open a lost radio's band again, or readmit a radio that was heard outside its grant."""
-    lab.treasury.ledger.release(_device(lab, release.device).name)
+    ledger = lab.treasury.ledger
+    ledger.release(
+        release.device if release.device in ledger.footprints() else _device(lab, release.device).name
+    )
 
 
 @router.post("/tokens")

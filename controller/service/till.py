@@ -12,6 +12,7 @@ from ..money.treasury import Treasury
 
 # An agent asks for work at least this often.
 LONGEST_POLL_S = 2.0
+_TICK_S = 0.05
 _PRESENCE_S = LONGEST_POLL_S + 3
 
 
@@ -31,13 +32,19 @@ class Till:
     def is_present(self, entity: str) -> bool:
         return entity in self._seen_s and time.monotonic() - self._seen_s[entity] < _PRESENCE_S
 
-    def collect(self, invoices: Mapping[str, Invoice]) -> Mapping[str, Sequence[Payment]]:
+    def collect(
+        self, invoices: Mapping[str, Invoice], give_up: Callable[[], bool]
+    ) -> Mapping[str, Sequence[Payment]]:
         if not invoices:
             return {}
         with self._changed:
             self._id, self._invoices, self._paid = secrets.token_hex(8), invoices, {}
             self._announce()
-            self._changed.wait_for(lambda: len(self._paid) == len(invoices), self._deadline_s)
+            end_s = time.monotonic() + self._deadline_s
+            while (
+                len(self._paid) < len(invoices) and not give_up() and (left_s := end_s - time.monotonic()) > 0
+            ):
+                self._changed.wait(min(left_s, _TICK_S))
             self._invoices = {}
             # An agent that missed its bill takes part again only once it has been heard from.
             for entity in invoices.keys() - self._paid.keys():

@@ -118,6 +118,18 @@ def test_a_hold_survives_a_restart_and_an_external_one_lasts_until_released(benc
         assert overlapping(controller.run_round(), held) == ["b1"]
 
 
+def test_a_lost_radio_that_leaves_the_site_keeps_its_hold_until_released(bench):
+    lab = bench({"a1": {}, "b1": {}})
+    with pytest.raises(FairbandError), lab.controller() as controller:
+        held = bands(controller.run_round())["a1"]
+        lab.models["a1"].cut_link()
+    lab = bench({"b1": {}})
+    with lab.controller() as controller:
+        assert overlapping(controller.run_round(), held) == []
+        fairband("release", lab.site.path, "a1")
+        assert overlapping(controller.run_round(), held) == ["b1"]
+
+
 def test_mute_latches_across_rounds_and_restarts_until_resume(bench):
     lab = bench()
     with lab.controller() as controller:

@@ -262,3 +262,18 @@ def test_a_signal_that_may_go_on_under_a_louder_one_is_not_verified(bench):
     )
     with lab.controller() as controller:
         assert controller.run_round().radios["a1"].air_check.verdict == "unverified"
+
+
+@pytest.mark.parametrize("way_back", ["release", "reconnection"])
+def test_no_radio_gets_on_air_around_the_check(bench, way_back):
+    lab = bench(**VERIFY)
+    lab.models["a1"].error_hz = 2e6
+    with lab.controller() as controller:
+        if way_back == "reconnection":
+            lab.models["a1"].inject(Fault("drop", "WRITE", "TX_LO_frequency"))
+        controller.run_round()
+        if way_back == "release":
+            controller.treasury.ledger.release("a1")
+        controller.watch(10)
+        assert controller.radios()["a1"].air_check.verdict == "outside"
+        assert list(lab.on_air()) == ["b1", "c1"]

@@ -8,8 +8,9 @@ import pytest
 
 from controller.agent import Agent
 from controller.client import ServiceRefused
-from controller.errors import FairbandError
+from controller.errors import BadInput, FairbandError
 from controller.money.records import Bill
+from controller.site import load_site
 from mechanisms import MHZ, Log
 
 from ...support import fairband
@@ -156,3 +157,39 @@ def test_coins_wait_for_their_keeper(serve):
         service = serve(**sections)
         assert service.client("a").me()["balance_coins"] == coins
         service.stop()
+
+
+def test_a_mute_ends_the_wait_for_agents_and_nobody_pays(serve, tmp_path):
+    service = serve(entities=AGENT["entities"], money={"preload": 5000, "deadline": 60})
+    with Agent(service.client("a"), tmp_path / "wallet") as running:
+        running.step()
+    report = play(service, service.lab.controller.latch.set)
+    assert set(report.balance_coins.values()) == {5000}
+    assert set(report.settlement.sat_out.values()) == {"muted by the operator"}
+
+
+def test_a_credit_redeemed_after_its_device_has_moved_mints_nothing_more(serve, tmp_path):
+    serve({"a1": {}, "a2": {}}, **AGENT).stop()
+    text = (site := tmp_path / "lab.yaml").read_text()
+    site.write_text(
+        text.replace("    wallet: agent\n", "").replace(
+            "      a2:", "    wallet: agent\n  b:\n    devices:\n      a2:"
+        )
+    )
+    for _ in range(2):
+        service = serve(site=load_site(site))
+        with Agent(service.client("a"), tmp_path / "wallet") as running:
+            running.step()
+            play(service, running.step)
+        assert service.lab.treasury.books.issued_coins == {"a": 10_000, "b": 5000}
+        service.stop()
+
+
+def test_a_bids_file_must_cover_the_entity_and_may_outlive_a_device(service, agent, tmp_path, caplog):
+    (bids := tmp_path / "bids.yaml").write_text("gone: &bid {form: log, beta: 9, demand: 9 MHz}\n")
+    with agent(bids_path=bids) as running, pytest.raises(BadInput, match="no bid for a1"):
+        running.step()
+    bids.write_text(bids.read_text() + "a1: *bid")
+    with agent(bids_path=bids) as running:
+        running.step()
+    assert "no device gone" in caplog.text
