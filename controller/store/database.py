@@ -30,7 +30,7 @@ class Database:
             if not path.is_file():
                 raise self._missing()
             self._connection = sqlite3.connect(
-                path, _BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False
+                path, timeout=_BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False
             )
         try:
             self._connection.text_factory = lambda data: data.decode(errors="replace")
