@@ -1,9 +1,11 @@
 """What every mechanism returns."""
 
+import gc
 import math
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from itertools import repeat
 from typing import TypeVar
 
 import numpy as np
@@ -43,7 +45,15 @@ _Record = TypeVar("_Record", Band, Grant)
 
 def _in_bulk(kind: type[_Record], *columns: Sequence[object]) -> list[_Record]:
     """Fill records slot by slot. Calling a frozen dataclass once per device takes longer than all of SAS."""
-    records = [object.__new__(kind) for _ in columns[0]]
+    # None of these is garbage, yet so many new objects would set off collections of the whole heap.
+    collecting = gc.isenabled()
+    try:
+        if collecting:
+            gc.disable()
+        records: list[_Record] = list(map(object.__new__, repeat(kind, len(columns[0]))))
+    finally:
+        if collecting:
+            gc.enable()
     for slot, column in zip(fields(kind), columns, strict=True):
         deque(map(getattr(kind, slot.name).__set__, records, column), maxlen=0)
     return records
@@ -62,7 +72,7 @@ def settle(
     values = problem._values[np.arange(len(lows_hz)), extra_steps]
     bands = _in_bulk(Band, lows_hz.tolist(), highs_hz.tolist())
     owned = _in_bulk(Grant, [device.entity for device in problem.devices], bands, values.tolist())
-    grants = dict(zip((device.name for device in problem.devices), owned, strict=True))
+    grants = dict(zip([device.name for device in problem.devices], owned, strict=True))
     payments = prices + problem.base_charge * np.bincount(problem._owners)
     warnings = list(notes)
     if cheap := [

@@ -66,7 +66,7 @@ class Grid:
 
 def widest_span(problem: Problem, grid: Grid) -> tuple[Span, list[str]]:
     """The widest stretch open to every device, with a note if that leaves other spectrum unused."""
-    spans = grid.spans(band for device in problem.devices for band in device.closed)
+    spans = grid.spans(band for device in problem.devices if device.closed for band in device.closed)
     widest = max(spans, key=lambda span: span.steps, default=Span(0, 0))
     if widest.steps <= 0:
         return Span(0, 0), []

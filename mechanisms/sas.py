@@ -41,8 +41,8 @@ def sas(problem: Problem) -> Assignment:
     if not problem.is_one_domain:
         notes.append("SAS treats all devices as neighbours, so it reuses no spectrum on this site.")
 
-    bidders, column = np.nonzero(problem._slices)
-    bids = problem._slices[bidders, column]
+    wanted = np.flatnonzero(problem._slices > 0)
+    bidders, bids = wanted // problem._slices.shape[1], problem._slices.take(wanted)
     won = _highest(bids, spare)
     extra_steps = np.bincount(bidders[won], minlength=count)
     owners = problem._owners[bidders]

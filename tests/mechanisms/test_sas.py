@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import given
 
@@ -62,3 +64,14 @@ def test_a_device_worth_less_than_the_base_charge_is_warned_not_refused():
     result = sas(Problem([Device("a", "a", Log(0.1, 6 * MHZ))], [band(0, 8)]))
     assert edges_mhz(result) == [(0, 6)]
     assert "less than the base charge" in result.notes[0]
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_the_callers_garbage_collector_is_left_as_it_was(collecting):
+    problem = Problem([Device("a", "acme", Log(40, 12 * MHZ))], [band(0, 24)])
+    (gc.enable if collecting else gc.disable)()
+    try:
+        sas(problem)
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()
