@@ -19,8 +19,13 @@ from controller.cli import main
 site, rng = sys.argv[1], random.Random(7)
 sys.argv = ["fairband", "run", site, "--json"]
 for kill in range(50):
+    printed = os.fstat(1).st_size
     if not (child := os.fork()):
         main()
+    # Twenty kills wait for a first round, so that on a slow machine they do not all fall in start-up.
+    while kill >= 10 and kill % 2 and os.fstat(1).st_size == printed:
+        assert os.waitpid(child, os.WNOHANG) == (0, 0), "it stopped by itself"
+        time.sleep(0.005)
     time.sleep(rng.uniform(0, 0.02 + 0.01 * kill))
     os.kill(child, 9)
     assert os.waitpid(child, 0)[1] == 9, "it stopped by itself"
@@ -29,11 +34,14 @@ for kill in range(50):
 
 def test_50_kills_charge_nobody_twice_and_lose_no_coin(adi, tmp_path):
     with emulating(write_site(tmp_path, money={"preload": 20_000, "coin": 1}), tmp_path) as lab:
-        killed = subprocess.run([sys.executable, "-c", KILLER, lab], cwd=ROOT, capture_output=True, text=True)
+        with (out := tmp_path / "rounds.jsonl").open("w") as file:
+            killed = subprocess.run(
+                [sys.executable, "-c", KILLER, lab], cwd=ROOT, stdout=file, stderr=subprocess.PIPE, text=True
+            )
         assert killed.returncode == 0, killed.stderr
         printed = [
             json.loads(line)
-            for line in (killed.stdout + fairband("run", lab, "--rounds", 1, "--json").stdout).splitlines()
+            for line in (out.read_text() + fairband("run", lab, "--rounds", 1, "--json").stdout).splitlines()
         ]
         assert all(is_muted(adi.Pluto(device.uri)) for device in load_site(lab).devices.values())
 
