@@ -40,9 +40,12 @@ def admit(
     """Leave out the absent, the shut out and the penniless, and hold to the minimum those who may run short."""
     present: dict[str, list[Device]] = {}
     sat_out, warnings = dict(absent), {}
+    has_room = {
+        held: any(stretch.width_hz >= opening.min_width_hz for stretch in subtract(free, held))
+        for held in {(), *closed.values()}
+    }
     for device in opening.devices:
-        own = subtract(free, closed.get(device.name, ()))
-        if all(stretch.width_hz < opening.min_width_hz for stretch in own):
+        if not has_room[closed.get(device.name, ())]:
             sat_out.setdefault(device.name, NO_ROOM)
         if device.name not in sat_out:
             bidder = replace(

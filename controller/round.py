@@ -94,11 +94,10 @@ class Controller:
 
     def _collect(self, entrants: Entrants, assignment: Assignment) -> tuple[Assignment, Settlement]:
         """Enter the grants that are paid for, with their payments, in one transaction."""
-        invoices = self.treasury.invoices(assignment)
-        owed = {entity: invoices[entity] for entity in invoices.keys() & self.site.agent_entities}
+        owed = self.treasury.invoices(assignment, self.site.agent_entities)
         paid = self._agents.collect(owed, self._silenced)
         if self._silenced():
-            entrants, assignment = without_entities(entrants, assignment, invoices.keys(), _MUTED)
+            entrants, assignment = without_entities(entrants, assignment, assignment.payments.keys(), _MUTED)
         entrants, assignment = without_entities(entrants, assignment, owed.keys() - paid.keys(), UNPAID)
         with self.treasury.writing():
             self.treasury.ledger.set_footprints(self._fleet.footprints(_bands(assignment)))

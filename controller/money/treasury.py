@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Container, Iterator, Mapping, Sequence, Set
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -152,7 +152,8 @@ class Treasury:
         self._append(certificate)
         return certificate
 
-    def invoices(self, assignment: Assignment) -> dict[str, Invoice]:
+    def invoices(self, assignment: Assignment, entities: Container[str]) -> dict[str, Invoice]:
+        """What each of these entities owes for the assignment, if it took part."""
         grants: dict[str, dict[str, Band]] = {entity: {} for entity in assignment.payments}
         for name, grant in assignment.grants.items():
             grants[grant.entity][name] = grant.band
@@ -160,6 +161,7 @@ class Treasury:
             return {
                 entity: Invoice(self.books.rounds + 1, self.books.bill(entity, price), grants[entity])
                 for entity, price in assignment.payments.items()
+                if entity in entities
             }
 
     def _pay(self, entity: str, invoice: Invoice) -> list[Payment]:
@@ -172,7 +174,7 @@ class Treasury:
         self, assignment: Assignment, sat_out: Mapping[str, str], by_agents: Mapping[str, Sequence[Payment]]
     ) -> Settlement:
         """Enter a round's grants and their payments. Call this inside `writing`."""
-        books, invoices = self.books, self.invoices(assignment)
+        books, invoices = self.books, self.invoices(assignment, assignment.payments)
         settlement = Settlement(
             round=books.rounds + 1,
             time=datetime.now(UTC).isoformat(timespec="milliseconds"),

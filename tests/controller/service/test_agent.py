@@ -104,9 +104,8 @@ def test_an_overcharge_is_not_paid(service, agent, monkeypatch, caplog, bill):
     monkeypatch.setattr(
         service.lab.treasury,
         "invoices",
-        lambda assignment: {
-            name: replace(each, bill=bill) if name == "a" else each
-            for name, each in honest(assignment).items()
+        lambda *args: {
+            name: replace(each, bill=bill) if name == "a" else each for name, each in honest(*args).items()
         },
     )
     with agent() as running:
