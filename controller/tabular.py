@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .errors import BadFile, Mistake
+from .text import refusal
 
 _LINES_TO_JUDGE_BY = 400
 _DECIMAL_COMMA = re.compile(r"(?<![\d,.])(\d+),(\d+)(?![\d,.])")
@@ -50,9 +50,7 @@ def read_rows(text: str, file: str) -> Iterator[Row]:
                 yield Row(start, cells)
             start = reader.line_num + 1
     except csv.Error as error:
-        raise BadFile(
-            [Mistake(file, start, "", f"this row cannot be read ({error}). Check its quotes.")]
-        ) from None
+        raise refusal(file, start, f"this row cannot be read ({error}). Check its quotes.") from None
 
 
 def with_points(cell: str) -> str:

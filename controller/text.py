@@ -24,6 +24,11 @@ _CONTROL = re.compile("[\0-\x08\x0b\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 _TIDY = {0xA0: " ", 0x202F: " ", 0x3000: " ", 0x0C: " ", 0xFEFF: None, 0x200B: None}
 
 
+def refusal(file: str | Path, line: int, message: str) -> BadFile:
+    """The error for a file that cannot be read past this line."""
+    return BadFile([Mistake(str(file), line, "", message)])
+
+
 def read_text(path: Path, encoding: str | None = None, most_bytes: int = MAX_FILE_BYTES) -> str:
     """The file's text, with plain line ends and plain spaces. A code page is never guessed."""
     try:
@@ -34,22 +39,20 @@ def read_text(path: Path, encoding: str | None = None, most_bytes: int = MAX_FIL
             f"{path}: it cannot be read ({getattr(error, 'strerror', error)}). Check the path."
         ) from None
 
-    def refusal(line: int, message: str) -> BadFile:
-        return BadFile([Mistake(str(path), line, "", message)])
-
     if len(data) > most_bytes:
         raise refusal(
+            path,
             1,
             f"the file is over the limit of {most_bytes // 2**20} MiB. Check that it is the right one, or cut it down.",
         )
     if data.startswith(_SPREADSHEETS):
-        raise refusal(1, "this is a workbook or an archive, not text. Save it as CSV.")
+        raise refusal(path, 1, "this is a workbook or an archive, not text. Save it as CSV.")
     encoding = _encoding_of(data, encoding)
     try:
         text = data.decode(encoding, errors="replace")
     except (LookupError, UnicodeError):
         raise refusal(
-            1, f"the encoding {encoding} is unknown. Name one like cp1252, or save the file as UTF-8."
+            path, 1, f"the encoding {encoding} is unknown. Name one like cp1252, or save the file as UTF-8."
         ) from None
     text = (
         text.rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").translate(_TIDY)
@@ -57,6 +60,7 @@ def read_text(path: Path, encoding: str | None = None, most_bytes: int = MAX_FIL
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
         raise refusal(
+            path,
             line,
             f"the control character U+{ord(control[0]):04X} has no place here. Remove it, or save the file as UTF-8 text.",
         )

@@ -10,6 +10,7 @@ from controller.backends import radios_for, simulated_plutos
 from controller.clock import SimulatedClock, SystemClock
 from controller.round import Controller
 from controller.site import Site, load_site
+from controller.site.model import state_dir_of
 from controller.store.latch import Latch
 from hil.emulator import EmulatedPluto
 from hil.watcher import Watcher
@@ -46,7 +47,7 @@ def real_lab(path, state_dir):
             f"{path} needs backend: pluto, and environment: cabled or shielded, since these tests transmit.",
             2,
         )
-    if Latch(path, path.with_suffix(".state")).is_set():
+    if Latch(path, state_dir_of(path)).is_set():
         pytest.exit(f"{path} is muted. Run `fairband resume {path}` first.", 2)
     return Lab(site, state_dir, SystemClock(), {}, lambda: radios_for(site))
 

@@ -17,11 +17,6 @@ class Spectrum:
     frequencies_hz: Floats
     density: Floats
     bin_hz: float
-    segments: int
-
-    def power(self, low_hz: float, high_hz: float) -> float:
-        inside = (self.frequencies_hz >= low_hz) & (self.frequencies_hz < high_hz)
-        return float(self.density[inside].sum() * self.bin_hz)
 
 
 def spectrum(capture: Capture, bins: int = 1024) -> Spectrum:
@@ -36,5 +31,4 @@ def spectrum(capture: Capture, bins: int = 1024) -> Spectrum:
         capture.center_hz + np.fft.fftshift(offsets_hz),
         np.fft.fftshift(density) / 10 ** (capture.gain_db / 10),
         capture.rate_hz / bins,
-        2 * len(capture.samples) // bins - 1,
     )

@@ -51,20 +51,13 @@ def scan(
     from mechanisms.band import subtract
 
     from ..sensing import lookout
-    from ..sensing.detectors import detect
     from ..sensing.sweep_files import read_sweep
     from ..site import load_site
     from . import display
 
     site = load_site(site_path)
     if source:
-        found = detect(
-            read_sweep(source, site.band),
-            site.band,
-            site.plan,
-            site.sensing.false_alarm,
-            site.sensing.spurs_hz,
-        )
+        found = lookout.judge(site, read_sweep(source, site.band))
     else:
         with _muted_fleet(site, state) as fleet:
             found = lookout.scan(site, fleet)

@@ -9,9 +9,10 @@ from mechanisms import MHZ, Band
 from radio.spectra import Floats
 
 from ..tabular import Row
+from ..text import refusal
 from ..units import HERTZ
 from .sweep import Sweep
-from .sweep_cells import linear, number, numbers, refusal
+from .sweep_cells import linear, number, numbers
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,9 @@ import numpy as np
 from radio.spectra import Floats
 
 from ..tabular import Row
+from ..text import refusal
 from .sweep import Sweep
-from .sweep_cells import linear, number, numbers, refusal
+from .sweep_cells import linear, number, numbers
 
 # How far from its LO a receiver's DC spike may reach.
 DC_HZ = 8000

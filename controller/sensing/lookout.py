@@ -12,6 +12,7 @@ from ..fleet import Fleet
 from ..site import Site
 from .detectors import Occupancy, detect
 from .listening import sweep_band
+from .sweep import Sweep
 
 log = logging.getLogger(__name__)
 
@@ -19,10 +20,14 @@ _BETWEEN_FIRST_SWEEPS_S = 1.0
 _RETRY_S = 5.0
 
 
+def judge(site: Site, sweep: Sweep) -> Occupancy:
+    """What a sweep shows in the site's band, under the site's plan and settings."""
+    return detect(sweep, site.band, site.plan, site.sensing.false_alarm, site.sensing.spurs_hz)
+
+
 def scan(site: Site, fleet: Fleet, turn: int = 0) -> Occupancy:
     """One sweep of the site's band by those of its radios that are muted."""
-    sweep = sweep_band(fleet, site.band, turn)
-    return detect(sweep, site.band, site.plan, site.sensing.false_alarm, site.sensing.spurs_hz)
+    return judge(site, sweep_band(fleet, site.band, turn))
 
 
 class Lookout:

@@ -7,18 +7,14 @@ import numpy as np
 
 from radio.spectra import Floats
 
-from ..errors import BadFile, Mistake
 from ..tabular import with_points
+from ..text import refusal
 
 # How C libraries print the logarithm of zero or of less.
 _NO_VALUE = re.compile(r"[-+]?(nan\(ind\)|1\.#[A-Z$]+\d*)", re.I)
 # Instruments write levels like -200 or -999 where they measured nothing.
 _LOWEST_DB, _HIGHEST_DB = -190, 500
 _THOUSANDS = re.compile(r"\d{1,3}([, .'])\d{3}(\1\d{3})+")
-
-
-def refusal(file: str, line: int, message: str) -> BadFile:
-    return BadFile([Mistake(file, line, "", message)])
 
 
 def number(cell: str) -> float | None:

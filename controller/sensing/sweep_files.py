@@ -12,13 +12,12 @@ from radio.spectra import spectrum
 from ..errors import BadInput
 from ..limits import MAX_SWEEP_BYTES
 from ..tabular import read_rows
-from ..text import read_text
+from ..text import read_text, refusal
 from .column_files import lift_units, read_columns, starts_columns
 from .hop_files import DC_HZ, is_hop, read_hops
 from .listening import fine_bins
 from .noise import REGION_HZ, above_sloping_floor, flat_floor
 from .sweep import Sweep
-from .sweep_cells import refusal
 
 log = logging.getLogger(__name__)
 

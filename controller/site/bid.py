@@ -78,12 +78,8 @@ def load_bids(path: Path) -> dict[str, Bid]:
     """A YAML file that gives each device's valuation, under the device's name."""
     document, bids = parse_document(read_text(path), str(path)), {}
     if not isinstance(document.data, dict) or not document.data:
-        raise BadFile(
-            [
-                document.mistake(
-                    (), "no bids were found. Write lines like: acme-1: {form: log, beta: 40, demand: 12 MHz}"
-                )
-            ]
+        raise document.error(
+            (), "no bids were found. Write lines like: acme-1: {form: log, beta: 40, demand: 12 MHz}"
         )
     for name, keys in document.data.items():
         try:

@@ -14,7 +14,7 @@ import yaml
 
 from ..errors import BadFile, Mistake
 from ..limits import MAX_NAME_LENGTH, MAX_NESTING, MAX_VALUES
-from ..text import UNREADABLE
+from ..text import UNREADABLE, refusal
 
 KeyPath = tuple[str | int, ...]
 
@@ -74,6 +74,10 @@ class Document:
     def flag(self, path: KeyPath, message: str) -> None:
         self.mistakes.append(self.mistake(path, message))
 
+    def error(self, path: KeyPath, message: str) -> BadFile:
+        """One mistake, to be reported on its own."""
+        return BadFile([self.mistake(path, message)])
+
 
 def dotted(path: KeyPath) -> str:
     return "".join(
@@ -98,7 +102,7 @@ def parse_document(text: str, file: str) -> Document:
     message = (
         f"this line is indented with a tab, and line {first_by['spaces']} with spaces. Use spaces throughout."
     )
-    raise BadFile([Mistake(file, first_by["tab"], "", message)])
+    raise refusal(file, first_by["tab"], message)
 
 
 def _parse(text: str, file: str) -> Document:
@@ -111,7 +115,7 @@ def _parse(text: str, file: str) -> Document:
             f"this is not valid YAML: {error.problem}{begun}. Check the indentation, the brackets, "
             "and the space after each colon."
         )
-        raise BadFile([Mistake(file, marks[0], "", message)]) from None
+        raise refusal(file, marks[0], message) from None
 
 
 class _Builder:

@@ -10,7 +10,7 @@ from unicodedata import normalize
 from ..errors import BadFile, BadInput, Mistake
 from ..limits import MAX_DEVICES
 from ..tabular import Row, read_rows, with_points
-from ..text import UNREADABLE, read_text
+from ..text import UNREADABLE, read_text, refusal
 from .document import Document, LinedDict, Place, tidy
 from .inventory_cells import positions, valuations
 from .wording import nearest
@@ -124,7 +124,7 @@ class _Inventory:
         best = max(range(len(found)), key=lambda at: len(found[at]), default=0)
         if lacking := sorted({"entity", "name"} - (found[best] if found else set())):
             message = f"no heading has a column {' or '.join(lacking)}. Start with a row like: entity, name, valuation"
-            raise BadFile([Mistake(self._file, rows[best].line if rows else 1, "", message)])
+            raise refusal(self._file, rows[best].line if rows else 1, message)
         return best
 
     def _read_heading(self, heading: Row) -> None:

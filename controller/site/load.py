@@ -11,7 +11,6 @@ from typing import Any
 import networkx as nx
 
 from mechanisms import (
-    Device,
     InvalidBid,
     InvalidProblem,
     Problem,
@@ -116,10 +115,7 @@ def _radio(key_path: KeyPath, keys: RadioSection, positions_m: Positions) -> dic
 
 
 def _problem(document: Document, written: SiteFile, devices: Mapping[str, SiteDevice]) -> Problem:
-    bidders = [
-        Device(device.name, device.entity, device.bid.valuation, device.chip.max_tx_bandwidth_hz)
-        for device in devices.values()
-    ]
+    bidders = [device.bidder(device.bid) for device in devices.values()]
     try:
         graph = _graph(written.interference, devices)
         return replace(written.mechanism.rules, devices=bidders, free=written.band.free, graph=graph)

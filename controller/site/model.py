@@ -42,6 +42,10 @@ class SiteDevice(SiteRadio):
     entity: str
     bid: Bid
 
+    def bidder(self, bid: Bid) -> Device:
+        """The device as a mechanism sees it, making this bid."""
+        return Device(self.name, self.entity, bid.valuation, self.chip.max_tx_bandwidth_hz)
+
 
 @dataclass(frozen=True)
 class Site:
@@ -87,13 +91,11 @@ class Site:
 
     def checked_bid(self, name: str, bid: Bid) -> Bid:
         """Raise `InvalidBid` unless the bid is concave over this site's widths."""
-        device = self.devices[name]
-        bidder = Device(name, device.entity, bid.valuation, device.chip.max_tx_bandwidth_hz)
-        replace(self.problem, devices=[bidder], graph=None)
+        replace(self.problem, devices=[self.devices[name].bidder(bid)], graph=None)
         return bid
 
     def error(self, path: KeyPath, message: str) -> BadFile:
-        return BadFile([self.document.mistake(path, message)])
+        return self.document.error(path, message)
 
     def assign(self, mechanism: str | None = None) -> Assignment:
         """One checked assignment from the file's own bids. An impossible site is bad input."""

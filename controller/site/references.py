@@ -8,7 +8,6 @@ from typing import Any
 from radio import SettingRefused
 from radio.uri import canonical_uri
 
-from ..errors import BadFile
 from ..limits import MAX_DEVICES
 from .document import Document, KeyPath
 from .wording import suggest
@@ -36,12 +35,8 @@ def check_references(document: Document) -> None:
     first_in_degrees: dict[bool, str] = {}
     for name, path, keys in _radios(document):
         if len(paths) == MAX_DEVICES:
-            raise BadFile(
-                [
-                    document.mistake(
-                        path, f"the site passes the limit of {MAX_DEVICES:,} devices here. Split it."
-                    )
-                ]
+            raise document.error(
+                path, f"the site passes the limit of {MAX_DEVICES:,} devices here. Split it."
             )
         if isinstance(position := keys.get("position"), dict | list):
             first_in_degrees.setdefault(isinstance(position, dict), name)

@@ -13,11 +13,8 @@ class Latch:
     serves where the site file's folder is read-only.
     """
 
-    def __init__(self, site_path: Path, state_dir: Path | None) -> None:
-        self._paths = [
-            site_path.resolve().with_suffix(".muted"),
-            *([state_dir / "muted"] if state_dir else []),
-        ]
+    def __init__(self, site_path: Path, state_dir: Path) -> None:
+        self._paths = [site_path.resolve().with_suffix(".muted"), state_dir / "muted"]
 
     def is_set(self) -> bool:
         return any(map(os.path.exists, self._paths))

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..chips import FLAT_SHARE
 from ..interface import Samples
-
-Floats = NDArray[np.float64]
+from ..spectra import Floats
 
 _STOP_SHARE = 1.1
 

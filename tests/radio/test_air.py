@@ -24,7 +24,8 @@ def pair(air=None, *, sender_ppm=0, positions=(None, None)):
 
 def dbm(listener, low_hz, high_hz, gain_db=50):
     heard = spectrum(listener.receive(CENTER_HZ, 2**15, gain_db))
-    return 10 * np.log10(heard.power(CENTER_HZ + low_hz, CENTER_HZ + high_hz))
+    inside = (heard.frequencies_hz >= CENTER_HZ + low_hz) & (heard.frequencies_hz < CENTER_HZ + high_hz)
+    return 10 * np.log10(heard.density[inside].sum() * heard.bin_hz)
 
 
 def test_a_tone_is_shifted_by_lo_difference_and_crystal_error():
