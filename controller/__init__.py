@@ -1,1 +1,1 @@
-"""The controller: site files, money, the round, the store and the command line."""
+"""The controller: site files, money, the round, the service and the command line, in layers."""

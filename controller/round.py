@@ -15,19 +15,19 @@ from mechanisms import Assignment, Band, Valuation
 from mechanisms.band import subtract
 from radio import Radio
 
-from .admission import Entrants, admit, allocate, without_entities
-from .backends import radios_for
 from .clock import Clock, SystemClock
 from .errors import FairbandError, StoreError
-from .fleet import Fleet
+from .fleet.backends import radios_for
+from .fleet.fleet import Fleet
+from .fleet.station import RadioReport
+from .market.admission import Entrants, admit, allocate, without_entities
 from .money.invoices import AGENT_AWAY, UNPAID, Agents, NoAgents
 from .money.records import Settlement
 from .money.treasury import Treasury
-from .report import RoundReport, radios_json
+from .reports.round_report import RoundReport, radios_json
 from .sensing import air_check
 from .sensing.lookout import Lookout
 from .site.model import Site, state_dir_of
-from .station import RadioReport
 from .store.latch import Latch
 from .store.lock import exclusive
 

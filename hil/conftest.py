@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from controller.backends import radios_for, simulated_plutos
 from controller.clock import SimulatedClock, SystemClock
+from controller.fleet.backends import radios_for, simulated_plutos
 from controller.round import Controller
 from controller.site import Site, load_site
 from controller.site.model import state_dir_of

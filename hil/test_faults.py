@@ -2,7 +2,7 @@
 
 import pytest
 
-from controller.station import Station
+from controller.fleet.station import Station
 from mechanisms import MHZ, Log
 from radio import Fault
 from radio.driver import Driver
@@ -45,7 +45,7 @@ def test_a_fault_in_mid_retune_causes_no_collision_and_heals(simulated, faults):
 
 def test_the_watcher_catches_a_controller_that_skips_the_mute(simulated, monkeypatch):
     # One radio at a time, so that no lucky order of threads can hide the overlap.
-    monkeypatch.setattr("controller.fleet._MOST_THREADS", 1)
+    monkeypatch.setattr("controller.fleet.fleet._MOST_THREADS", 1)
     watcher = simulated.watcher()
     with simulated.controller() as controller:
         controller.run_round(A1_WIDE)

@@ -12,7 +12,7 @@ from rich.text import Text
 from mechanisms import Assignment, Band
 from mechanisms.band import megahertz, subtract
 
-from ..report import RoundReport
+from ..reports.round_report import RoundReport
 from ..site import Site
 
 if TYPE_CHECKING:

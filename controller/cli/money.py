@@ -46,7 +46,7 @@ def history(
     ] = None,
 ) -> None:
     """Export past rounds: grants, prices and what the radios did."""
-    from ..history import all_rounds, owners, write_csv
+    from ..reports.history import all_rounds, owners, write_csv
     from ..store.ledger import Ledger
 
     # Without the byte-order mark, Excel misreads names that are not ASCII.

@@ -16,8 +16,8 @@ def doctor(site_path: SitePath) -> None:
     """Check the set-up and each radio. This mutes the radios."""
     from radio.adi_link import libiio_version
 
-    from ..backends import radios_for
-    from ..doctor import advise, diagnose, examine
+    from ..fleet.backends import radios_for
+    from ..fleet.doctor import advise, diagnose, examine
     from ..site import load_site
     from . import display
 
@@ -65,8 +65,8 @@ def mute(site_path: SitePath, state: SiteState = None) -> None:
 
 
 def _mute_radios(site_path: Path) -> None:
-    from ..backends import radios_for
-    from ..doctor import examine
+    from ..fleet.backends import radios_for
+    from ..fleet.doctor import examine
     from ..site import load_site
 
     try:
@@ -127,7 +127,7 @@ def emulate(
     """Serve one emulated Pluto per device on loopback, until stopped."""
     from hil.emulator import EmulatedPluto
 
-    from ..backends import simulated_plutos
+    from ..fleet.backends import simulated_plutos
     from ..site import load_site
     from ..site.emulated import write_emulated_site
 

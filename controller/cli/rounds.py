@@ -17,7 +17,7 @@ def run(
     json: Json = False,
 ) -> None:
     """Run whole rounds: assign, collect payments and tune the radios."""
-    from ..report import round_json
+    from ..reports.round_report import round_json
     from ..round import Controller
     from ..site import load_site
     from . import display

@@ -12,15 +12,15 @@ from ..errors import BadInput, FairbandError
 from .options import Json, SitePath, SiteState, create, on_signals, print_json, warn
 
 if TYPE_CHECKING:
-    from ..fleet import Fleet
+    from ..fleet.fleet import Fleet
     from ..site import Site
 
 
 @contextmanager
 def _muted_fleet(site: "Site", state: Path | None) -> Iterator["Fleet"]:
-    from ..backends import radios_for
     from ..clock import SystemClock
-    from ..fleet import Fleet
+    from ..fleet.backends import radios_for
+    from ..fleet.fleet import Fleet
     from ..site.model import state_dir_of
     from ..store.latch import Latch
     from ..store.lock import exclusive
@@ -51,7 +51,7 @@ def scan(
     from mechanisms.band import subtract
 
     from ..sensing import lookout
-    from ..sensing.sweep_files import read_sweep
+    from ..sensing.saved_sweeps import read_sweep
     from ..site import load_site
     from . import display
 
@@ -64,7 +64,7 @@ def scan(
     if found.uncovered:
         warn(f"The sweep does not cover {', '.join(map(str, found.uncovered[:8]))}, so that is not free.")
     if plot:
-        from ..plots import plot_scan
+        from ..reports.plots import plot_scan
 
         plot_scan(site, found, plot)
     if json:

@@ -105,7 +105,7 @@ def revoke(
 
 def _client(url: str | None, token_file: Path | None, ca: Path | None) -> "Client":
     from ..client import Client
-    from ..text import read_text
+    from ..files.text import read_text
 
     return Client(url, read_text(token_file) if token_file else None, ca=ca)
 

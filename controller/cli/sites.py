@@ -43,7 +43,7 @@ def assign(
     json: Json = False,
 ) -> None:
     """Compute one assignment. This touches no radio and no money."""
-    from ..report import assignment_json
+    from ..reports.round_report import assignment_json
     from ..site import load_site
     from . import display
 
@@ -60,7 +60,7 @@ def assign(
         for note in assignment.notes:
             warn(f"{name}: {note}" if compare else note)
     if plot:
-        from ..plots import plot_assignments
+        from ..reports.plots import plot_assignments
 
         plot_assignments(site, results, plot)
     reasons = {name: refusal.mistakes[0].message for name, refusal in refusals.items()}

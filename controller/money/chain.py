@@ -8,8 +8,6 @@ from typing import Self
 
 LINK_BYTES = 64
 CHECKPOINT_SPACING = 100
-# Minting or spending a whole chain of this length takes some ten seconds.
-MAX_CHAIN_COINS = 10_000_000
 
 
 def walk(link: bytes, steps: int) -> bytes:

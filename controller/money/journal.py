@@ -5,24 +5,15 @@ be changed, dropped or moved without the bank's key.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from hashlib import sha512
 
 from pydantic import ValidationError
 
 from ..errors import PaymentRefused
+from ..store.ledger import Sealed
 from .bank import Bank, is_signed
 from .books import Books
 from .records import ENTRY, Entry, Opening, Settlement
-
-
-@dataclass(frozen=True)
-class Sealed:
-    """Entries count from 1. `body` is an entry's JSON."""
-
-    number: int
-    body: str
-    seal: str
 
 
 class Reader:

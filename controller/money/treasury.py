@@ -12,13 +12,14 @@ from typing import Self
 from mechanisms import Assignment, Band
 
 from ..errors import BadInput, PaymentRefused, StoreError
+from ..files.limits import MAX_CHAIN_COINS
 from ..store.keyring import Keyring
 from ..store.ledger import Ledger
 from .bank import Bank
 from .books import Books
-from .chain import MAX_CHAIN_COINS, Chain
 from .invoices import Invoice
 from .journal import Reader
+from .mint import Mint
 from .records import Certificate, Credit, Custody, Entry, Lease, Payment, Settlement
 from .wallet import pay
 
@@ -37,6 +38,7 @@ class Treasury:
             self.ledger.check_integrity()
             self._catch_up()
             self._keyring = self._files.enter_context(Keyring(state_dir, create=not self._reader.count))
+            self._mint = Mint(self._keyring)
             if not self._reader.count:
                 self._open_ledger(site, coin)
             opening = self.books.opening
@@ -129,11 +131,9 @@ class Treasury:
                     credit := Credit(number=self.books.credits + 1, entity=entity, device=device, coins=coins)
                 )
             return credit
-        chain = Chain.mint(coins)
-        # The secret is safe on disk before the ledger makes it money.
-        self._keyring.keep(chain)
+        tail = self._mint.strike(coins)
         with self.writing():
-            return self._certify(entity, device, coins, chain.tail)
+            return self._certify(entity, device, coins, tail)
 
     def redeem(self, entity: str, credit_number: int, tail: str) -> Certificate:
         """Certify a chain that the entity's agent has made."""
@@ -167,7 +167,7 @@ class Treasury:
     def _pay(self, entity: str, invoice: Invoice) -> list[Payment]:
         widths_hz = {name: band.width_hz for name, band in invoice.grants.items()}
         return pay(
-            invoice.round, invoice.bill.coins, widths_hz, self.books.accounts(entity), self._keyring.chain
+            invoice.round, invoice.bill.coins, widths_hz, self.books.accounts(entity), self._mint.chain
         )
 
     def collect(

@@ -19,8 +19,8 @@ from radio.chips import XO_TOLERANCE_PPM
 from radio.recordings import write_recording
 from radio.spectra import spectrum
 
-from ..fleet import Fleet
-from ..station import AirCheck, Station
+from ..fleet.fleet import Fleet
+from ..fleet.station import AirCheck, Station
 from .listening import Hop, hop_across, stitch
 from .sweep import Sweep
 

@@ -12,7 +12,7 @@ from mechanisms.band import merge, subtract
 from radio.chips import XO_TOLERANCE_PPM
 from radio.model.incumbents import ATSC_PILOT_HZ
 
-from ..plans import EU, US, Plan
+from ..site.plans import EU, US, Plan
 from .noise import gamma_shape, spread_db, threshold_db
 from .sweep import Sweep
 

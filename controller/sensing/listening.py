@@ -12,8 +12,8 @@ from radio import Capture
 from radio.chips import ADC_FULL_SCALE
 from radio.spectra import spectrum
 
-from ..fleet import Fleet
-from ..station import Station
+from ..fleet.fleet import Fleet
+from ..fleet.station import Station
 from .noise import flat_floor
 from .sweep import Sweep
 

@@ -8,7 +8,7 @@ from mechanisms import Band
 from mechanisms.band import merge
 
 from ..clock import Clock
-from ..fleet import Fleet
+from ..fleet.fleet import Fleet
 from ..site import Site
 from .detectors import Occupancy, detect
 from .listening import sweep_band

@@ -15,10 +15,10 @@ from radio.model.air import free_space_loss_db
 from radio.spectra import spectrum
 
 from ..errors import FairbandError
-from ..fleet import Fleet
+from ..fleet.fleet import Fleet
+from ..fleet.station import Station
 from ..site import Site
 from ..site.writing import to_yaml
-from ..station import Station
 from .listening import capture_unclipped
 from .lookout import scan
 

@@ -11,11 +11,11 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
 from ..errors import PaymentRefused, StoreError
+from ..messages import Refusal
 from ..site.document import dotted
 from . import entity_routes, operator_routes, public_routes
 from .door import Door, refusal
 from .lab import Lab
-from .messages import Refusal
 
 log = logging.getLogger(__name__)
 

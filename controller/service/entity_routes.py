@@ -6,10 +6,10 @@ from fastapi import APIRouter, HTTPException
 
 from mechanisms import InvalidBid
 
+from ..messages import Accepted, Me, NewChain, OpenBill, OwnGrant, Remittance, Wallet
 from ..money.records import Certificate, Lease
 from ..site.bid import Bid
 from .door import AnyCaller, Entity, TheLab
-from .messages import Accepted, Me, NewChain, OpenBill, OwnGrant, Remittance, Wallet
 from .till import LONGEST_POLL_S
 
 router = APIRouter(prefix="/me", tags=["entity"])

@@ -7,8 +7,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
-from ..history import PastRound
-from ..report import RoundReport
+from ..messages import Status
+from ..reports.history import PastRound
+from ..reports.round_report import RoundReport
 from ..round import Controller
 from ..site import Site
 from ..site.bid import Bid
@@ -16,7 +17,6 @@ from ..store.bids import StoredBids
 from ..store.tokens import Tokens
 from .bell import Bell
 from .bidding import Bidding
-from .messages import Status
 from .metrics import Metrics
 from .till import Till
 

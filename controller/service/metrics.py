@@ -13,7 +13,7 @@ from prometheus_client import (
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from .messages import Status
+from ..messages import Status
 
 
 class Metrics(Collector):

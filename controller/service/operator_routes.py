@@ -2,12 +2,12 @@
 
 from fastapi import APIRouter, Depends, HTTPException
 
+from ..messages import Holder, Release, Reload, Token
 from ..site.model import SiteDevice
 from ..site.wording import suggest
 from ..store.tokens import Caller
 from .door import TheLab, operator_only
 from .lab import Lab
-from .messages import Holder, Release, Reload, Token
 
 router = APIRouter(tags=["operator"], dependencies=[Depends(operator_only)])
 

@@ -11,11 +11,11 @@ from fastapi.responses import PlainTextResponse, StreamingResponse
 
 from mechanisms import Band
 
-from ..history import PastRound, read_rounds
-from ..money.journal import Sealed
+from ..messages import DeviceInfo, Edges, Health, SiteInfo, Spectrum, Status
+from ..reports.history import PastRound, read_rounds
+from ..store.ledger import Sealed
 from .door import TheLab, address_of
 from .lab import Lab
-from .messages import DeviceInfo, Edges, Health, SiteInfo, Spectrum, Status
 
 MAX_STREAMS_PER_CALLER = 20
 _STATUS_EVERY_S = 0.5

@@ -9,10 +9,10 @@ from pydantic import BeforeValidator, Field, PlainValidator, WithJsonSchema, mod
 from mechanisms import Band
 from mechanisms.band import merge, subtract
 
-from ..limits import MAX_EXCLUSIONS
-from ..plans import PLANS, Plan
-from ..units import hertz
+from ..files.limits import MAX_EXCLUSIONS
+from ..files.units import hertz
 from .fields import Hertz, Section, WrongKey
+from .plans import PLANS, Plan
 
 _CHANNELS_SCHEMA = {"type": ["integer", "string"], "examples": [21, "23-27"]}
 _EDGES_SCHEMA = {"type": "array", "items": {"type": ["string", "number"]}, "minItems": 2, "maxItems": 2}

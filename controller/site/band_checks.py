@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from mechanisms import Band
 from mechanisms.band import megahertz, subtract
 
-from ..limits import MAX_BAND_STEPS
+from ..files.limits import MAX_BAND_STEPS
 from .document import Document
 from .model import SiteRadio
 from .schema import SiteFile

@@ -9,8 +9,8 @@ from pydantic import Field, ValidationError, model_validator
 from mechanisms import InvalidBid, Log, Sqrt, Table, Valuation
 
 from ..errors import BadFile, BadInput
-from ..limits import MAX_TABLE_POINTS
-from ..text import read_text
+from ..files.limits import MAX_TABLE_POINTS
+from ..files.text import read_text
 from .document import dotted, parse_document
 from .fields import Hertz, Section, WrongKey
 from .wording import explain

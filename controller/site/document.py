@@ -13,8 +13,8 @@ from typing import Any
 import yaml
 
 from ..errors import BadFile, Mistake
-from ..limits import MAX_NAME_LENGTH, MAX_NESTING, MAX_VALUES
-from ..text import UNREADABLE, refusal
+from ..files.limits import MAX_NAME_LENGTH, MAX_NESTING, MAX_VALUES
+from ..files.text import UNREADABLE, refusal
 
 KeyPath = tuple[str | int, ...]
 

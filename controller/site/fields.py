@@ -14,8 +14,8 @@ from pydantic import (
     model_validator,
 )
 
-from .. import units
-from ..limits import MAX_NAME_LENGTH
+from ..files import units
+from ..files.limits import MAX_NAME_LENGTH
 
 
 class WrongKey(ValueError):

@@ -8,9 +8,9 @@ from pathlib import Path
 from unicodedata import normalize
 
 from ..errors import BadFile, BadInput, Mistake
-from ..limits import MAX_DEVICES
-from ..tabular import Row, read_rows, with_points
-from ..text import UNREADABLE, read_text, refusal
+from ..files.limits import MAX_DEVICES
+from ..files.tabular import Row, read_rows, with_points
+from ..files.text import UNREADABLE, read_text, refusal
 from .document import Document, LinedDict, Place, tidy
 from .inventory_cells import positions, valuations
 from .wording import nearest

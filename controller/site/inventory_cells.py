@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from ..errors import BadFile
-from ..tabular import with_points
+from ..files.tabular import with_points
 from .document import parse_document, plain
 
 _FORMULA = re.compile(

@@ -21,7 +21,7 @@ from radio import BadRecording
 from radio.chips import CHIPS
 
 from ..errors import BadFile
-from ..text import read_text
+from ..files.text import read_text
 from .band_checks import check_band
 from .document import Document, KeyPath, parse_document
 from .inventory import merge_inventory

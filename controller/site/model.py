@@ -13,9 +13,9 @@ from radio import Chip
 from radio.chips import MUTE_GAIN_DB
 
 from ..errors import BadFile, BadInput
-from ..plans import Plan
 from .bid import Bid
 from .document import Document, KeyPath
+from .plans import Plan
 from .power import PowerSection
 from .schema import MoneySection, RadiosSection, SensingSection
 from .simulation import SimulationSection

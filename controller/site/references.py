@@ -8,7 +8,7 @@ from typing import Any
 from radio import SettingRefused
 from radio.uri import canonical_uri
 
-from ..limits import MAX_DEVICES
+from ..files.limits import MAX_DEVICES
 from .document import Document, KeyPath
 from .wording import suggest
 

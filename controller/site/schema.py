@@ -13,7 +13,7 @@ from radio.driver import require_valid_gain
 from radio.recordings import SIGMF_SUFFIXES
 from radio.uri import canonical_uri
 
-from ..money.chain import MAX_CHAIN_COINS
+from ..files.limits import MAX_CHAIN_COINS
 from .band import BandSection
 from .bid import Bid
 from .fields import Decibels, Hertz, Metres, Name, Seconds, Section, WrongKey

@@ -1,11 +1,9 @@
 """The secret file: the bank's key and the secret side of each chain."""
 
 import secrets
-from functools import partial
 from pathlib import Path
 
 from ..errors import StoreError
-from ..money.chain import LINK_BYTES, Chain
 from .database import Database
 
 _KEY_BYTES = 32
@@ -41,24 +39,19 @@ class Keyring(Database):
     def has_chains(self) -> bool:
         return bool(self.query("SELECT 1 FROM chains LIMIT 1"))
 
-    def keep(self, chain: Chain) -> None:
-        checkpoints = b"".join(map(chain.checkpoint, range(chain.length // chain.spacing + 1)))
-        self.query(
-            "INSERT INTO chains VALUES (?, ?, ?, ?)", chain.tail, chain.length, chain.spacing, checkpoints
-        )
+    def keep(self, tail: str, length: int, spacing: int, checkpoints: bytes) -> None:
+        self.query("INSERT INTO chains VALUES (?, ?, ?, ?)", tail, length, spacing, checkpoints)
 
     def holds(self, tail: str) -> bool:
         return bool(self.query("SELECT 1 FROM chains WHERE tail = ?", tail))
 
-    def chain(self, tail: str) -> Chain:
-        """A chain that reads its checkpoints from the file as it needs them, so that memory stays level."""
-        for row, length, spacing in self.query(
-            "SELECT rowid, length, spacing FROM chains WHERE tail = ?", tail
-        ):
-            return Chain(length, spacing, partial(self._checkpoint, row))
+    def shape(self, tail: str) -> tuple[int, int]:
+        """A chain's length, and the spacing of its checkpoints."""
+        for length, spacing in self.query("SELECT length, spacing FROM chains WHERE tail = ?", tail):
+            return length, spacing
         raise self.damaged(f"it lacks the secret of the chain {tail[:12]}")
 
-    def _checkpoint(self, row: int, number: int) -> bytes:
+    def checkpoint_bytes(self, tail: str, start: int, count: int) -> bytes:
         # Not blobopen: the connection keeps a reference for every blob that it has ever opened.
-        select = "SELECT substr(checkpoints, ?, ?) FROM chains WHERE rowid = ?"
-        return bytes(self.query(select, number * LINK_BYTES + 1, LINK_BYTES, row)[0][0])
+        select = "SELECT substr(checkpoints, ?, ?) FROM chains WHERE tail = ?"
+        return bytes(self.query(select, start + 1, count, tail)[0][0])

@@ -2,17 +2,26 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mechanisms import Band, InvalidProblem
 
-from ..money.journal import Sealed
 from .database import Database
 
 _PAGE = 500
 
 Footprints = Mapping[str, Sequence[Band]]
+
+
+@dataclass(frozen=True)
+class Sealed:
+    """Entries count from 1. `body` is an entry's JSON."""
+
+    number: int
+    body: str
+    seal: str
 
 
 class Ledger(Database):

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from controller.clock import SimulatedClock
-from controller.fleet import Fleet
+from controller.fleet.fleet import Fleet
 from controller.sensing.lookout import scan
 from radio import Air, MockRadio, PlutoModel
 from radio.model.frontend import NOISE_DBM_PER_HZ

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import adi
 
-from controller.backends import radios_for
 from controller.clock import SystemClock
-from controller.fleet import Fleet
+from controller.fleet.backends import radios_for
+from controller.fleet.fleet import Fleet
 from controller.site import load_site
 from mechanisms import MHZ, Band
 

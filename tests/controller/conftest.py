@@ -1,11 +1,14 @@
+from contextlib import ExitStack
+
 import pytest
 
-from controller.backends import simulated_plutos
 from controller.clock import SimulatedClock
+from controller.fleet.backends import simulated_plutos
 from controller.round import Controller
 from radio import MockRadio
 
 from ..support import make_site
+from .service.harness import Service
 
 
 class Bench:
@@ -36,3 +39,15 @@ class Bench:
 @pytest.fixture
 def bench(tmp_path):
     return lambda *args, **sections: Bench(make_site(tmp_path, *args, **sections))
+
+
+@pytest.fixture
+def serve(tmp_path):
+    with ExitStack() as services:
+
+        def start(*args, site=None, address=None, **sections):
+            return Service(
+                site or make_site(tmp_path, *args, **sections), services.enter_context(ExitStack()), address
+            )
+
+        yield start

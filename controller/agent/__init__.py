@@ -1,0 +1,5 @@
+"""An entity's own wallet, on the entity's own machine. No secret leaves it."""
+
+from .loop import Agent
+
+__all__ = ["Agent"]

@@ -1,0 +1,125 @@
+"""The agent's loop: wait for a bill or a credit, and deal with it."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Self
+
+from ..client import Client, ServiceRefused, ServiceUnreachable
+from ..errors import PaymentRefused
+from ..messages import OpenBill, SiteInfo, Wallet
+from ..money.mint import Mint
+from ..money.records import Credit
+from ..money.wallet import pay
+from ..store.keyring import Keyring
+from ..store.lock import exclusive
+from ..store.promises import Promises
+from .bids_file import BidsFile
+from .bills import check_bill
+from .witness import Witness
+
+log = logging.getLogger(__name__)
+
+_RETRY_S = 0.5
+
+
+class Agent:
+    """With `bids_path`, the agent makes the entity's bids itself, and pays for no others."""
+
+    def __init__(
+        self, client: Client, state_dir: Path, bids_path: Path | None = None, max_price: float | None = None
+    ) -> None:
+        self._client = client
+        self._state_dir = state_dir
+        self._bids = BidsFile(client, bids_path) if bids_path else None
+        self._max_price = math.inf if max_price is None else max_price
+        self._site: SiteInfo | None = None
+        self._devices: list[str] = []
+        self._entity = self._last_bill = ""
+
+    def __enter__(self) -> Self:
+        with ExitStack() as files:
+            files.enter_context(exclusive(self._state_dir, "agent"))
+            self._mint = Mint(files.enter_context(Keyring(self._state_dir, create=True)))
+            self._promises = files.enter_context(Promises(self._state_dir))
+            self._witness = Witness(self._client, self._mint, self._promises)
+            self._files = files.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._files.close()
+
+    def run(self, stopping: Callable[[], bool]) -> None:
+        """Work until stopped, waiting out any time in which the service is away."""
+        away = False
+        while not stopping():
+            try:
+                self.step()
+                away = False
+            except ServiceUnreachable as error:
+                if not away:
+                    log.warning("%s Waiting for it.", error)
+                away, self._site = True, None
+                time.sleep(_RETRY_S)
+
+    def step(self) -> None:
+        """Wait a moment for work, and do it."""
+        returning = self._site is None
+        self._site = site = self._site or self._join()
+        if self._bids:
+            self._bids.follow(self._devices)
+        wallet = Wallet.model_validate(
+            self._client.request("GET", "/me/wallet", seen=self._last_bill, wait=not returning)
+        )
+        if wallet.entries != self._witness.entries:
+            self._witness.catch_up(self._entity)
+        if wallet.bill:
+            self._consider(wallet.bill, site)
+        for credit in wallet.credits:
+            self._redeem(credit)
+
+    def _join(self) -> SiteInfo:
+        self._entity = self._client.me()["entity"] or ""
+        site = SiteInfo.model_validate(self._client.request("GET", "/site"))
+        self._devices = [name for name, device in site.devices.items() if device.entity == self._entity]
+        self._witness.catch_up(self._entity)
+        if self._bids:
+            self._bids.submit(self._devices)
+        return site
+
+    def _redeem(self, credit: Credit) -> None:
+        tail = self._mint.strike(credit.coins)
+        try:
+            self._client.request("POST", "/me/chains", {"credit": credit.number, "tail": tail})
+            log.info("%s has a new chain of %d coins.", credit.device, credit.coins)
+        except ServiceRefused as error:
+            # A request sent just before a crash may have got there first.
+            log.warning("Credit %d is not collected: %s", credit.number, error)
+
+    def _consider(self, bill: OpenBill, site: SiteInfo) -> None:
+        try:
+            self._require_own_bids(bill)
+            check_bill(bill, self._entity, self._witness.books, site, self._max_price)
+            self._pay(bill)
+        except (PaymentRefused, ServiceRefused) as error:
+            log.warning("Round %d is not paid: %s", bill.round, error)
+        self._last_bill = bill.id
+
+    def _require_own_bids(self, bill: OpenBill) -> None:
+        for name, bid in bill.bids.items():
+            if self._bids and not self._bids.has_made(name, bid):
+                self._bids.submit(self._devices)
+                raise PaymentRefused(f"the bill rests on a bid for {name} that is not in {self._bids.path}.")
+
+    def _pay(self, bill: OpenBill) -> None:
+        accounts = self._witness.books.accounts(self._entity)
+        held = [each for each in accounts if self._mint.holds(each.certificate.tail)]
+        widths_hz = {name: lease.high_hz - lease.low_hz for name, lease in bill.grants.items()}
+        payments = pay(bill.round, bill.bill.coins, widths_hz, held, self._mint.chain)
+        self._promises.agree(bill.round, bill.bill.coins)
+        remittance = {"bill": bill.id, "payments": [each.model_dump() for each in payments]}
+        self._client.request("POST", "/me/payments", remittance)
+        log.info("Paid %d coins for round %d.", bill.bill.coins, bill.round)

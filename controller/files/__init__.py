@@ -1,0 +1,1 @@
+"""How people write things: encodings, units, tables and sweep exports. Parsed, and not interpreted."""

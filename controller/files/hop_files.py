@@ -1,0 +1,63 @@
+"""The CSV of rtl_power and hackrf_sweep: a row for each hop, of date, time, low, high, step, samples and levels."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from radio.spectra import Floats
+
+from .sweep_cells import Trace, linear, number, numbers
+from .tabular import Row
+from .text import refusal
+
+_HEADER_CELLS = 6
+# rtl_power repeats its last level, and may keep a bin more on each side of what it says.
+_SPARE_LEVELS = 3
+
+
+def is_hop(row: Row) -> bool:
+    """A spreadsheet may have rewritten the date and the time in any way, so the edges count as a sign too."""
+    if len(row.cells) < 3 or number(row.cells[2]) is None:
+        return False
+    if re.match(r"\d{1,4}[-./]\d\d?[-./]\d", row.cells[0]) and re.match(r"\d+:\d", row.cells[1]):
+        return True
+    low_hz, high_hz = (number(cell) or 0 for cell in [*row.cells, ""][2:4])
+    return len(row.cells) > _HEADER_CELLS and 1e6 <= low_hz < high_hz
+
+
+def read_hops(rows: list[Row], file: str) -> list[Trace]:
+    """Each hop once, with its repeats averaged."""
+    repeats: dict[tuple[float, float, int], list[Floats]] = defaultdict(list)
+    for row in rows:
+        low_hz, high_hz, levels_db = _hop(row, file)
+        repeats[low_hz, high_hz, len(levels_db)].append(linear(levels_db))
+    hops = []
+    for (low_hz, high_hz, count), powers in repeats.items():
+        measured = np.isfinite(powers).sum(axis=0)
+        mean = np.where(measured, np.nansum(powers, axis=0) / measured.clip(min=1), np.nan)
+        width_hz = (high_hz - low_hz) / count
+        hops.append(Trace(low_hz + (np.arange(count) + 0.5) * width_hz, np.full(count, width_hz), mean))
+    return hops
+
+
+def _hop(row: Row, file: str) -> tuple[float, float, Floats]:
+    if len(row.cells) <= _HEADER_CELLS:
+        raise refusal(file, row.line, "this row is cut short, before its levels. Remove it, or sweep again.")
+    low_hz, high_hz, step_hz = numbers(row.cells[2:5], file, row.line)
+    if not (0 <= low_hz < high_hz < 1e11 and high_hz > 1e5 and 0.1 <= step_hz < 2 * (high_hz - low_hz)):
+        raise refusal(
+            file, row.line, "the low edge, high edge and step are not a range in hertz. Check their units."
+        )
+    count, levels_db = round((high_hz - low_hz) / step_hz), numbers(row.cells[_HEADER_CELLS:], file, row.line)
+    if len(levels_db) < count:
+        raise refusal(
+            file,
+            row.line,
+            f"this row is cut short: it has {len(levels_db)} of {count} levels. Remove it, or sweep again.",
+        )
+    if len(levels_db) > count + _SPARE_LEVELS:
+        raise refusal(
+            file, row.line, f"this row has {len(levels_db)} levels, not {count}. Save it with decimal points."
+        )
+    return low_hz, high_hz, levels_db[:count]

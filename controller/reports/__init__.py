@@ -1,0 +1,1 @@
+"""What rounds came to: a round's report, the history and plots."""

@@ -1,0 +1,94 @@
+"""Past rounds, from the public ledger. They hold grants and prices, and no bids or values."""
+
+import csv
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import TextIO
+
+from pydantic import BaseModel, ValidationError
+
+from ..fleet.station import RadioReport
+from ..money.records import ENTRY, Bill, Certificate, Credit, Lease, Settlement
+from ..store.ledger import Ledger
+
+_PAGE = 200
+_COLUMNS = (
+    "round",
+    "time",
+    "mechanism",
+    "entity",
+    "device",
+    "low_hz",
+    "high_hz",
+    "entity_price",
+    "entity_paid_coins",
+    "radio",
+    "sat_out",
+)
+# What a spreadsheet would run as a formula, or retype as a number, a date or a truth value.
+_NOT_PLAIN_TEXT = re.compile(
+    r"[\W\d]|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/. ]?\d+$", re.I
+)
+
+
+class PastRound(BaseModel):
+    """`radios` is empty if the controller died between the payments and the readback."""
+
+    round: int
+    time: str
+    mechanism: str
+    grants: dict[str, Lease]
+    bills: dict[str, Bill]
+    sat_out: dict[str, str]
+    radios: dict[str, RadioReport]
+
+
+def read_rounds(ledger: Ledger, after: int, limit: int) -> list[PastRound]:
+    try:
+        return [
+            PastRound(**dict(Settlement.model_validate_json(body)), radios=json.loads(radios))
+            for body, radios in ledger.rounds(after, limit)
+        ]
+    except (ValidationError, json.JSONDecodeError):
+        raise ledger.damaged(f"a round after {after} cannot be read") from None
+
+
+def all_rounds(ledger: Ledger, after: int = 0) -> Iterator[PastRound]:
+    while page := read_rounds(ledger, after, _PAGE):
+        yield from page
+        after = page[-1].round
+
+
+def owners(ledger: Ledger) -> dict[str, str]:
+    entries = (ENTRY.validate_json(body) for body in ledger.issues())
+    return {entry.device: entry.entity for entry in entries if isinstance(entry, Certificate | Credit)}
+
+
+def _as_text(name: str) -> str:
+    return f"'{name}" if _NOT_PLAIN_TEXT.match(name) else name
+
+
+def write_csv(rounds: Iterable[PastRound], entity_of: dict[str, str], out: TextIO) -> None:
+    """One row for each device in each round. An entity's price stands on its first row only, so that sums are right."""
+    writer = csv.writer(out)
+    writer.writerow(_COLUMNS)
+    for past in rounds:
+        unlisted = dict(past.bills)
+        for device in [*past.grants, *past.sat_out]:
+            lease, radio = past.grants.get(device), past.radios.get(device)
+            entity = lease.entity if lease else entity_of.get(device, "")
+            bill = unlisted.pop(entity, None)
+            writer.writerow(
+                [
+                    past.round,
+                    past.time,
+                    past.mechanism,
+                    _as_text(entity),
+                    _as_text(device),
+                    *((lease.low_hz, lease.high_hz) if lease else ("", "")),
+                    *((bill.price, bill.coins) if bill else ("", "")),
+                    radio.status if radio else "",
+                    past.sat_out.get(device, ""),
+                ]
+            )

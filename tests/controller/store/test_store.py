@@ -1,0 +1,147 @@
+import json
+import shutil
+import sqlite3
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import pytest
+
+from controller.agent import Agent
+from controller.errors import BadInput, PaymentRefused, StoreError
+from controller.money.journal import Reader
+from controller.money.treasury import Treasury
+from controller.round import Controller
+from controller.site import load_site
+from controller.store.ledger import Ledger
+from controller.store.tokens import Caller, Tokens
+
+from ...support import fairband, make_site
+from ..service.harness import Service, play
+
+
+@pytest.fixture
+def state(tmp_path):
+    """Entry 1 opens the ledger, 2 to 4 are certificates, and 5 to 7 are rounds."""
+    with Controller(make_site(tmp_path)) as controller:
+        list(controller.run(3))
+    return controller.state_dir
+
+
+def sql(state, statement, *values, file="ledger.sqlite"):
+    with closing(sqlite3.connect(state / file)) as database, database:
+        return database.execute(statement, values).fetchall()
+
+
+def alter(state, number, change):
+    entry = json.loads(sql(state, "SELECT body FROM entries WHERE number = ?", number)[0][0])
+    change(entry)
+    sql(state, "UPDATE entries SET body = ? WHERE number = ?", json.dumps(entry), number)
+
+
+def test_the_audit_needs_only_the_public_file(state, tmp_path):
+    (public := tmp_path / "public").mkdir()
+    shutil.copy(state / "ledger.sqlite", public)
+    assert "3 rounds and 3 certificates" in fairband("audit", "--state", public).stdout
+    alter(public, 6, lambda entry: entry["payments"][0].update(link="0" * 128))
+    assert "entry 6 (round 2): the link from a1" in fairband("audit", "--state", public, status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("number", "change", "message"),
+    [
+        (1, lambda entry: entry.update(site="other"), "altered"),
+        (3, lambda entry: entry.update(length=10**6), "altered"),
+        (5, lambda entry: entry["payments"].pop(), "pays 0 coins"),
+        (5, lambda entry: entry["bills"]["a"].update(price=0.6), "does not come to"),
+        (6, lambda entry: entry["grants"]["a1"].update(high_hz=1), "altered"),
+        (7, lambda entry: entry.update(round=2), "follows round 2"),
+        (7, lambda entry: entry.clear(), "cannot be read"),
+    ],
+)
+def test_any_change_fails_the_audit_at_its_entry_and_stops_the_controller(state, number, change, message):
+    alter(state, number, change)
+    with Ledger(state) as ledger, pytest.raises(PaymentRefused, match=f"entry {number}.*{message}"):
+        Reader().audit(ledger.entries())
+    with pytest.raises(StoreError, match="damaged"):
+        Treasury(state)
+
+
+def test_a_dropped_entry_is_named(state):
+    sql(state, "DELETE FROM entries WHERE number = 6")
+    with Ledger(state) as ledger, pytest.raises(PaymentRefused, match="entry 6: it is missing"):
+        Reader().audit(ledger.entries())
+
+
+def test_secrets_are_private_and_apart(state):
+    assert [path.stat().st_mode & 0o777 for path in (state / "secrets").iterdir()] == [0o600]
+    public = (state / "ledger.sqlite").read_bytes()
+    found = sql(
+        state, "SELECT secret FROM bank UNION SELECT checkpoints FROM chains", file="secrets/keys.sqlite"
+    )
+    assert len(found) == 4
+    assert not any(blob[:32] in public or blob[:32].hex().encode() in public for (blob,) in found)
+
+
+def test_a_newer_format_is_refused(state):
+    sql(state, "PRAGMA user_version = 99")
+    with pytest.raises(StoreError, match=r"format 99.*Upgrade"):
+        Treasury(state)
+
+
+@pytest.mark.parametrize("lost", ["ledger.sqlite", "secrets/keys.sqlite"])
+def test_a_lost_file_does_not_start_the_money_afresh(state, tmp_path, lost):
+    (state / lost).unlink()
+    with pytest.raises(StoreError, match="Restore"), Controller(make_site(tmp_path)):
+        pass
+
+
+@pytest.mark.parametrize("change", [{"site": "other"}, {"money": {"coin": 0.1}}])
+def test_state_belongs_to_one_site_and_one_coin(state, tmp_path, change):
+    with pytest.raises(BadInput, match="another --state"), Controller(make_site(tmp_path, **change)):
+        pass
+
+
+@pytest.mark.parametrize(
+    "dumps", sorted(Path(__file__).parent.with_name("formats").iterdir()), ids=lambda path: path.name
+)
+def test_a_state_directory_of_each_released_format_opens_whole(dumps, tmp_path):
+    """Never regenerate these dumps: they stand for what users have stored. Their keys guard nothing."""
+    for dump in dumps.rglob("*.sql"):
+        (path := tmp_path / dump.relative_to(dumps).with_suffix(".sqlite")).parent.mkdir(
+            parents=True, exist_ok=True
+        )
+        with closing(sqlite3.connect(path)) as database:
+            database.executescript(dump.read_text())
+    expected = json.loads((dumps / "expected.json").read_text())
+    with Tokens(tmp_path / "state") as tokens:
+        assert tokens.caller(expected["token"]) == Caller("b")
+    site = make_site(
+        tmp_path, entities={"a": {"wallet": "agent"}}, money={"coin": 1, "preload": 250, "deadline": 30}
+    )
+    with ExitStack() as stack:
+        (tmp_path / "state").rename(tmp_path / "lab.state")
+        service = Service(site, stack)
+        assert service.client(None).status()["balance_coins"] == expected["balance_coins"]
+        assert service.client("b").me()["bids"]["b1"]["beta"] == 77
+        assert len(service.client(None).request("GET", "/rounds")) == 2
+        agent = stack.enter_context(Agent(service.client("a"), tmp_path / "wallet"))
+        agent.step()
+        report = play(service, agent.step)
+        assert (report.settlement.round, len(report.settlement.bills)) == (3, 3)
+    fairband("audit", "--state", tmp_path / "lab.state")
+
+
+def test_an_export_never_overwrites_the_ledger(state):
+    assert (
+        "File exists"
+        in fairband("history", "--state", state, "--out", state / "ledger.sqlite", status=2).stderr
+    )
+    fairband("audit", "--state", state)
+
+
+def test_a_renamed_entitys_coins_stay_on_the_books(state, tmp_path, caplog):
+    before = json.loads(fairband("bank", "balances", "--state", state, "--json").stdout)
+    (site := tmp_path / "lab.yaml").write_text(site.read_text().replace("  b:\n", "  renamed:\n"))
+    with Controller(load_site(site)):
+        assert "b keeps its coins" in caplog.text
+    assert json.loads(fairband("bank", "balances", "--state", state, "--json").stdout)["b"] == before["b"]
