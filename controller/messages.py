@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from .fleet.station import RadioReport
+from .fleet.report import RadioReport
 from .money.records import Bill, Coins, Credit, Hex64, Lease, Payment
 from .reports.history import PastRound
 from .site.bid import Bid

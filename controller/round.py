@@ -6,36 +6,30 @@ bids ─▶ free spectrum ─▶ mechanism ─▶ check ─▶ collect payments 
 import logging
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from itertools import count
 from os import PathLike
-from typing import Self
+from typing import Any, Self
 
-from mechanisms import Assignment, Band, Valuation
-from mechanisms.band import subtract
+from mechanisms import Valuation
 from radio import Radio
 
 from .clock import Clock, SystemClock
-from .errors import FairbandError, StoreError
+from .errors import StoreError
 from .fleet.backends import radios_for
 from .fleet.fleet import Fleet
-from .fleet.station import RadioReport
-from .market.admission import Entrants, admit, allocate, without_entities
-from .money.invoices import AGENT_AWAY, UNPAID, Agents, NoAgents
-from .money.records import Settlement
+from .fleet.handover import handover
+from .fleet.report import RadioReport
+from .market.market import Market, Sale
+from .money.invoices import Agents, NoAgents
 from .money.treasury import Treasury
 from .reports.round_report import RoundReport, radios_json
-from .sensing import air_check
-from .sensing.lookout import Lookout
+from .sensing.watch import Watch
 from .site.model import Site, state_dir_of
 from .store.latch import Latch
 from .store.lock import exclusive
 
 log = logging.getLogger(__name__)
-
-_MUTED = "muted by the operator"
-_TICK_S = 0.05
-_LONGEST_PATROL_S = 5.0
 
 
 class Controller:
@@ -57,65 +51,30 @@ class Controller:
         self.treasury: Treasury
         self._clock = clock or SystemClock()
         self._agents = agents or NoAgents()
-        self._stopping, self._hurried = threading.Event(), threading.Event()
-        self._latched = False
+        self._stopping = threading.Event()
         self._fleet = Fleet(site, radios or radios_for(site, clock), self._clock, self._silenced)
-        self.lookout = Lookout(site, self._fleet, self._clock) if site.sensing.enabled else None
+        self._watch = Watch(site, self._fleet, self._clock, self.latch, self.state_dir, self._stopping.is_set)
+        self.lookout = self._watch.lookout
 
     def run_round(self, bids: Mapping[str, Valuation] | None = None) -> RoundReport:
         """One round. `bids` replace the site file's, by device."""
-        self._patrol()
-        entrants = self._admit(bids or {}, self._free_spectrum())
-        entrants, assignment = allocate(entrants, self.site.mechanism, self.treasury.books.last_without_room)
-        assignment, settlement = self._collect(entrants, assignment)
-        self._fleet.retune(_bands(assignment))
-        self._verify()
-        return self._record(entrants, assignment, settlement)
+        self._watch.patrol(self.treasury.ledger)
+        free = self._watch.free_spectrum()
+        entrants = self._market.admit(bids or {}, free)
+        entrants, assignment = self._market.allocate(entrants)
+        sale = self._market.collect(entrants, assignment)
+        self._fleet.retune(sale.bands)
+        self._watch.verify()
+        return self._record(sale)
 
-    def _patrol(self) -> None:
-        self._obey_latch()
-        for name in self.treasury.ledger.take_releases():
-            self._fleet.release(name)
-        self._fleet.patrol()
-        self._verify()
-
-    def _free_spectrum(self) -> tuple[Band, ...]:
-        self._sense()
-        return subtract(self.site.problem.free, self.lookout.closed if self.lookout else ())
-
-    def _admit(self, bids: Mapping[str, Valuation], free: tuple[Band, ...]) -> Entrants:
-        away = {entity for entity in self.site.agent_entities if not self._agents.is_present(entity)}
-        absent = {name: AGENT_AWAY for name, device in self.site.devices.items() if device.entity in away}
-        absent |= self._fleet.unfit()
-        if self._silenced():
-            absent = dict.fromkeys(self.site.devices, _MUTED)
-        with self.treasury.reading() as books:
-            return admit(self.site.problem, bids, free, self._fleet.held(), absent, books)
-
-    def _collect(self, entrants: Entrants, assignment: Assignment) -> tuple[Assignment, Settlement]:
-        """Enter the grants that are paid for, with their payments, in one transaction."""
-        owed = self.treasury.invoices(assignment, self.site.agent_entities)
-        paid = self._agents.collect(owed, self._silenced)
-        if self._silenced():
-            entrants, assignment = without_entities(entrants, assignment, assignment.payments.keys(), _MUTED)
-        entrants, assignment = without_entities(entrants, assignment, owed.keys() - paid.keys(), UNPAID)
-        with self.treasury.writing():
-            self.treasury.ledger.set_footprints(self._fleet.footprints(_bands(assignment)))
-            return assignment, self.treasury.collect(assignment, entrants.sat_out, paid)
-
-    def _verify(self) -> None:
-        """Let the radios that read back their grants go on air, after a check over the air if the site asks."""
-        air_check.verify(self._fleet, self.state_dir / "evidence")
-        self._fleet.settle()
-
-    def _record(self, entrants: Entrants, assignment: Assignment, settlement: Settlement) -> RoundReport:
+    def _record(self, sale: Sale) -> RoundReport:
         radios, ledger = self.radios(), self.treasury.ledger
         with ledger.transaction():
-            ledger.record_readback(settlement.round, radios_json(radios))
-            ledger.set_footprints(self._fleet.footprints())
+            ledger.record_readback(sale.settlement.round, radios_json(radios))
+            ledger.set_footprints(self._fleet.scene.footprints({}))
         balances = self.treasury.balances_coins()
         balance_coins = {entity: balances[entity] for entity in self.site.entities}
-        return RoundReport(assignment, settlement, balance_coins, radios, entrants.warnings)
+        return RoundReport(sale.assignment, sale.settlement, balance_coins, radios, sale.warnings)
 
     def run(self, rounds: int | None = None, period_s: float | None = None) -> Iterator[RoundReport]:
         """Yield each round once its radios are on air, and let it last one period."""
@@ -127,29 +86,10 @@ class Controller:
 
     def watch(self, period_s: float) -> None:
         """Let a round last: obey the latch at once, listen when that is due, and correct drift."""
-        patrol_s = min(period_s / 2, _LONGEST_PATROL_S)
-        end_s, next_patrol_s = self._clock.now_s() + period_s, self._clock.now_s() + patrol_s
-        while not (self.stopping or self._hurried.is_set()) and self._clock.now_s() < end_s:
-            self._obey_latch()
-            self._sense()
-            if self._clock.now_s() >= next_patrol_s:
-                self._patrol()
-                next_patrol_s = self._clock.now_s() + patrol_s
-            self._clock.sleep(min(max(0, end_s - self._clock.now_s()), _TICK_S))
-        self._hurried.clear()
-
-    def _sense(self) -> None:
-        if self.lookout:
-            self.lookout.look_if_due(self._stopping.is_set)
+        self._watch.keep(period_s, self.treasury.ledger)
 
     def _silenced(self) -> bool:
         return self.stopping or self.latch.is_set()
-
-    def _obey_latch(self) -> None:
-        if self.latch.is_set() != self._latched:
-            self._latched = not self._latched
-            log.warning("Muted by the operator, until `fairband resume`." if self._latched else "Resumed.")
-            self._fleet.settle()
 
     # Any thread may use what follows.
 
@@ -166,7 +106,7 @@ class Controller:
 
     def hurry(self) -> None:
         """End the present period now."""
-        self._hurried.set()
+        self._watch.hurry()
 
     def silence(self) -> None:
         """Mute every radio now. It lasts only while the latch is set, or the controller is stopping."""
@@ -184,30 +124,12 @@ class Controller:
                 raise
             self._fleet.connect()
             self.treasury = undo.enter_context(Treasury(self.state_dir, site=site.name, coin=site.money.coin))
-            self._fleet.assume(self.treasury.ledger.footprints())
-            owners = {name: device.entity for name, device in site.devices.items()}
-            self.treasury.enrol(owners, site.agent_entities, site.money.preload)
+            self._market = Market(site, self.treasury, self._fleet, self._agents, self._silenced)
+            undo.enter_context(handover(self._fleet, self.treasury.ledger))
             self._resources = undo.pop_all()
         if not site.may_transmit:
             log.warning("The radios are tuned but stay muted until the site gives radios.environment.")
         return self
 
-    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        with self._resources:
-            self._fleet.close()
-            footprints = self._fleet.footprints()
-            # If this cannot be written, the next start only holds more than it needs to.
-            with suppress(StoreError), self.treasury.ledger.transaction():
-                self.treasury.ledger.set_footprints(footprints)
-        if unsure := [name for name, bands in footprints.items() if bands]:
-            message = (
-                f"{', '.join(unsure)} could not be muted, and may still be on air. "
-                "Cut the power, or restore the link and run `fairband mute`."
-            )
-            if failure is None:
-                raise FairbandError(message)
-            log.error(message)
-
-
-def _bands(assignment: Assignment) -> dict[str, Band]:
-    return {name: grant.band for name, grant in assignment.grants.items()}
+    def __exit__(self, *failure: Any) -> None:
+        self._resources.__exit__(*failure)

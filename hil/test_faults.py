@@ -2,7 +2,6 @@
 
 import pytest
 
-from controller.fleet.station import Station
 from mechanisms import MHZ, Log
 from radio import Fault
 from radio.driver import Driver
@@ -50,7 +49,6 @@ def test_the_watcher_catches_a_controller_that_skips_the_mute(simulated, monkeyp
     with simulated.controller() as controller:
         controller.run_round(A1_WIDE)
         with monkeypatch.context() as broken:
-            broken.setattr(Station, "mute", lambda _: None)
             broken.setattr(Driver, "mute", lambda _: None)
             for bids in (B1_WIDE, A1_WIDE):
                 controller.run_round(bids)

@@ -71,9 +71,13 @@ def main() -> None:
 
         if verbose:
             logging.getLogger(__name__).exception("Traceback:")
-        expected = isinstance(error, FairbandError | MechanismError | RadioError | OSError)
-        print(
-            error if expected else f"Unexpected {error!r}. Run again with --verbose to see where.",
-            file=sys.stderr,
-        )
+        if isinstance(error, FairbandError | MechanismError | RadioError | OSError):
+            message = str(error)
+        elif isinstance(error, ModuleNotFoundError):
+            message = (
+                f"This needs {error.name}, which is not installed. In Fairband's clone, run: make install"
+            )
+        else:
+            message = f"Unexpected {error!r}. Run again with --verbose to see where."
+        print(message, file=sys.stderr)
         sys.exit(2 if isinstance(error, BadInput) else 1)

@@ -103,7 +103,7 @@ def survey(
     if out and (out.exists() or not out.parent.is_dir()):
         raise BadInput(f"{out} exists already, or its folder does not. Choose another name.")
     with _muted_fleet(site, state) as fleet:
-        if not all(station.may_transmit() for station in fleet.stations.values()):
+        if fleet.scene.silenced:
             raise FairbandError(
                 f"The site is muted, and a survey transmits. Run: fairband resume {site_path}"
             )

@@ -1,26 +1,32 @@
-"""All of a site's radios, moved together from what they do to what they should do."""
+"""All of a site's radios, moved together: the threads that carry out what a `Scene` says to do."""
 
 import logging
 import math
-import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import partial
 
 from mechanisms import Band
-from radio import Radio, RadioInfo
+from radio import Radio
 
 from ..clock import Clock
-from ..errors import BadFile, Mistake
 from ..site import Site
 from ..store.ledger import Footprints
-from .identity import mismatch
-from .station import AirCheck, RadioReport, Station
+from . import permits
+from .identity import Roll
+from .permits import Barred, Permit
+from .report import RadioReport, report_on
+from .scene import Scene
+from .states import NOWHERE, Step, hold_is_over
+from .station import Station
 
 log = logging.getLogger(__name__)
 
 _MOST_THREADS = 256
 # A reconnection that takes longer goes on in the background, so that it holds up no round.
 _RECONNECT_WAIT_S = 0.3
+# Three passes settle a fleet. More are needed only while another client keeps undoing them.
+_MOST_PASSES = 9
 
 
 class Fleet:
@@ -29,19 +35,45 @@ class Fleet:
     ) -> None:
         self._site = site
         self._clock = clock
-        self.stations = {
-            name: Station(
-                device, radios[name], clock, site.power, lambda: site.may_transmit and not silenced()
-            )
+        self._silenced = silenced
+        self.stations: Mapping[str, Station] = {
+            name: Station(device, radios[name], clock, site.power, partial(self.may_transmit, name))
             for name, device in site.all_radios.items()
         }
+        self._permits: dict[str, Permit] = dict.fromkeys(self.stations)
+        self._strays: dict[str, Sequence[Band]] = {}
+        self._roll = Roll(site)
         self._pool = ThreadPoolExecutor(_MOST_THREADS, "radio")
         self._attempts: dict[str, Future[None]] = {}
-        self._strays: dict[str, Sequence[Band]] = {}
         self._closed = False
-        self._identity_lock = threading.Lock()
-        self._serials: dict[str, str] = {}
-        self._mismatches: list[Mistake] = []
+
+    @property
+    def scene(self) -> Scene:
+        states = {name: station.state for name, station in self.stations.items()}
+        silenced = not self._site.may_transmit or self._silenced()
+        return Scene(states, dict(self._permits), self._site.neighbours, dict(self._strays), silenced)
+
+    @property
+    def online(self) -> list[Station]:
+        return [station for station in self.stations.values() if station.online]
+
+    def grant(self, name: str) -> Band | None:
+        permit = self._permits[name]
+        return permit.band if permit else None
+
+    def may_transmit(self, name: str) -> bool:
+        return self._site.may_transmit and not (isinstance(self._permits[name], Barred) or self._silenced())
+
+    def unfit(self) -> dict[str, str]:
+        """The devices whose radios cannot take part in a round, with the reason."""
+        devices = self._site.devices
+        barred = {name: "outside its grant" for name in devices if isinstance(self._permits[name], Barred)}
+        return barred | {name: "radio offline" for name in devices if not self.stations[name].online}
+
+    def report(self) -> dict[str, RadioReport]:
+        return {
+            name: report_on(station.state, self._permits[name]) for name, station in self.stations.items()
+        }
 
     def each(self, action: Callable[[Station], object], stations: Iterable[Station]) -> None:
         """Act on the stations in parallel, and wait for them all."""
@@ -50,170 +82,94 @@ class Fleet:
         for future in futures:
             future.result()
 
-    @property
-    def online(self) -> list[Station]:
-        return [station for station in self.stations.values() if station.online]
-
-    @property
-    def monitors(self) -> list[Station]:
-        return [self.stations[name] for name in self._site.monitors]
-
-    def unfit(self) -> dict[str, str]:
-        """The devices whose radios cannot take part in a round, with the reason."""
-        stations = [self.stations[name] for name in self._site.devices]
-        barred = {station.name: "outside its grant" for station in stations if station.barred}
-        return barred | {station.name: "radio offline" for station in stations if not station.online}
-
-    def neighbours(self, name: str) -> Iterable[str]:
-        graph = self._site.problem.graph
-        if graph is None:
-            return (other for other in self._site.devices if other != name)
-        return graph.adj.get(name, ())
-
     def connect(self) -> None:
         """Mute every radio that answers. A site that claims more than its radios have is refused."""
-        self.each(lambda station: station.connect(self._objection), self.stations.values())
-        if self._mismatches:
-            raise BadFile(self._mismatches)
-
-    def _objection(self, station: Station, info: RadioInfo) -> str | None:
-        with self._identity_lock:
-            found = mismatch(station.device, info, self._serials)
-            if found is None:
-                self._serials[info.serial] = station.name
-                return None
-            mistake = self._site.document.mistake((*station.device.key_path, found[0]), found[1])
-            if mistake not in self._mismatches:
-                self._mismatches.append(mistake)
-            return found[1]
+        self.each(lambda station: station.connect(self._roll.objection), self.stations.values())
+        self._roll.require_no_mismatch()
 
     def assume(self, footprints: Footprints) -> None:
         """Hold the bands on which an earlier run left radios that do not answer now."""
-        # Of a radio that has left the site, neither its neighbours nor what feeds it are known any more.
-        self._strays = {name: bands for name, bands in footprints.items() if name not in self.stations}
-        for name, bands in self._strays.items():
-            log.warning(
-                "%s is no longer in the site, but may be on air. %s stays closed until `fairband release`.",
-                name,
-                ", ".join(map(str, bands)),
-            )
-        for name, station in self.stations.items():
-            if station.state is None:
-                station.radiating = frozenset(footprints.get(name, ()))
-
-    def footprints(self, grants: Mapping[str, Band] | None = None) -> Footprints:
-        """Where each radio may be on air from now until it has moved to `grants`."""
-        return self._strays | {
-            name: sorted(station.radiating | set(filter(None, [station.grant, (grants or {}).get(name)])))
-            for name, station in self.stations.items()
-        }
-
-    def held(self) -> dict[str, tuple[Band, ...]]:
-        """The bands closed to each device because a lost neighbour may still be on them."""
-        for_all = {band for bands in self._strays.values() for band in bands}
-        closed = {name: set(for_all) for name in self.stations if for_all}
-        for lost in self.stations.values():
-            if not lost.online and lost.radiating:
-                for name in self.neighbours(lost.name):
-                    closed.setdefault(name, set()).update(lost.radiating)
-        return {name: tuple(sorted(bands)) for name, bands in closed.items()}
+        for name, bands in footprints.items():
+            if name in self.stations:
+                self.stations[name].presume_on(frozenset(bands))
+            else:
+                self._strays[name] = bands
+                log.warning(
+                    "%s is no longer in the site, but may be on air. %s stays closed until `fairband release`.",
+                    name,
+                    ", ".join(map(str, bands)),
+                )
 
     def release(self, name: str) -> None:
         """Take the operator's word that a lost radio is silent, or that a barred one is mended."""
         self._strays.pop(name, None)
-        if station := self.stations.get(name):
-            station.barred = None
-            if not station.online:
-                station.radiating = frozenset()
+        if name in self.stations:
+            self._permits[name] = permits.released(self._permits[name])
+            self.stations[name].presume_on(NOWHERE)
+
+    def rule_on(self, name: str, permit: Permit) -> None:
+        """Take the outcome of a check over the air."""
+        self._permits[name] = permit
 
     def patrol(self) -> None:
-        """Read every radio back, retry the lost ones, end expired holds, and mute what is out of place."""
+        """Read every radio back, end expired holds, retry the lost radios, and put all in their places."""
         self.each(Station.read, self.online)
-        now_s = self._clock.now_s()
         started = []
         for name, station in self.stations.items():
-            if station.online:
-                continue
             # A cyclic buffer dies with its link, but a user's own program may stream for ever.
             hold_s = math.inf if station.device.transmission.external else self._site.radios.hold_s
-            if station.radiating and now_s >= station.lost_at_s + hold_s:
+            if hold_is_over(station.state, self._clock.now_s(), hold_s):
                 log.warning("%s has been lost for the whole hold time, so its band is open again.", name)
-                station.radiating = frozenset()
-            if now_s >= station.retry_at_s and (name not in self._attempts or self._attempts[name].done()):
-                self._attempts[name] = self._pool.submit(station.connect, self._objection)
+                station.presume_on(NOWHERE)
+            if station.retry_is_due and (name not in self._attempts or self._attempts[name].done()):
+                self._attempts[name] = self._pool.submit(station.connect, self._roll.objection)
                 started.append(self._attempts[name])
         wait(started, _RECONNECT_WAIT_S)
-        self._move()
+        self.settle()
 
     def retune(self, grants: Mapping[str, Band]) -> None:
-        """Give the radios their new grants. Those that move are left tuned, and muted until `settle`."""
-        for name, station in self.stations.items():
-            if station.grant != grants.get(name):
-                station.grant, station.needs_check = grants.get(name), self._site.sensing.verify
-                station.air_check = station.air_check if station.barred else AirCheck()
-        self._move()
+        """Move the radios to the bands that they have paid for. Any other falls silent."""
+        for name, permit in self._permits.items():
+            self._permits[name] = permits.granted(permit, grants.get(name), verify=self._site.sensing.verify)
+        self.settle()
 
     def revoke(self, is_closed: Callable[[Band], bool]) -> None:
-        for station in self.stations.values():
-            if station.grant and is_closed(station.grant):
-                log.warning("%s is muted: its band, %s, is no longer free.", station.name, station.grant)
-                station.grant = None
-        self.settle()
+        grants = {name: band for name in self.stations if (band := self.grant(name))}
+        for name in [name for name, band in grants.items() if is_closed(band)]:
+            log.warning("%s is muted: its band, %s, is no longer free.", name, grants.pop(name))
+        self.retune(grants)
 
     def settle(self) -> None:
         """Put every radio on its grant, and on air if it may be and needs no check first."""
-        self._move()
-        self.each(Station.transmit, (station for station in self.waiting() if not station.needs_check))
-        for station in self.online:
-            station.radiating = frozenset([station.grant] if station.grant and station.sending else [])
+        for _ in range(_MOST_PASSES):
+            if not (steps := self.scene.next_steps()):
+                break
+            self._take(steps)
+        else:
+            self._take(self.scene.to_mute())
+        for station in self.stations.values():
+            station.settle()
 
-    def _move(self) -> None:
-        """Break before make: every radio that is out of place is muted before any is tuned or unmuted."""
-        movers = [station for station in self.online if not self._is_in_place(station)]
-        for station in movers:
-            station.radiating |= set(filter(None, [station.grant]))
-        self.each(Station.mute, (station for station in movers if not station.is_muted))
-        self.each(Station.tune, movers)
-
-    def waiting(self) -> list[Station]:
-        """The radios that are tuned and muted, and free to go on air."""
-        # A radio lost in mid-retune may still be on a band that has been sold to its neighbour.
-        held = self.held()
-        return [
-            station
-            for station in self.online
-            if station.grant
-            and station.is_muted
-            and station.is_tuned
-            and station.may_transmit()
-            and not any(map(station.grant.overlaps, held.get(station.name, ())))
-        ]
-
-    @staticmethod
-    def _is_in_place(station: Station) -> bool:
-        rightly_on_air = station.is_on_air and station.grant is not None and station.may_transmit()
-        return station.is_tuned and (station.is_muted or rightly_on_air)
+    def _take(self, steps: Mapping[str, Step]) -> None:
+        self.each(lambda station: station.take(steps[station.name]), map(self.stations.__getitem__, steps))
 
     def mute(self) -> None:
         """Silence every radio now. Any thread may call this."""
         self.each(Station.mute, self.online)
 
-    def report(self) -> dict[str, RadioReport]:
-        return {name: station.report() for name, station in self.stations.items()}
-
     def close(self) -> None:
         """Mute and let go of every radio. One that may be on air out of reach gets a last try."""
 
         def close(station: Station) -> None:
-            station.grant = None
             station.close()
-            if station.radiating:
-                station.connect(self._objection)
+            if station.state.footprint:
+                station.connect(self._roll.objection)
                 station.close()
 
         if self._closed:
             return
         self._closed = True
+        self._permits = dict.fromkeys(self.stations)
         wait(self._attempts.values())
         try:
             self.each(close, self.stations.values())

@@ -1,10 +1,12 @@
 """Whether the radio that answered is the one that the site describes."""
 
+import threading
 from collections.abc import Mapping
 
 from radio import RadioInfo
 
-from ..site.model import SiteRadio
+from ..errors import BadFile, Mistake
+from ..site.model import Site, SiteRadio
 
 
 def mismatch(device: SiteRadio, info: RadioInfo, serials: Mapping[str, str]) -> tuple[str, str] | None:
@@ -25,3 +27,27 @@ def mismatch(device: SiteRadio, info: RadioInfo, serials: Mapping[str, str]) -> 
             "Check the cables and the uri, or put in the new serial."
         )
     return None
+
+
+class Roll:
+    """The radios that have answered for a site's devices. Any thread may add to it."""
+
+    def __init__(self, site: Site) -> None:
+        self._document = site.document
+        self._lock = threading.Lock()
+        self._serials: dict[str, str] = {}
+        self._mismatches: set[Mistake] = set()
+
+    def objection(self, device: SiteRadio, info: RadioInfo) -> str | None:
+        """Why this radio cannot be this device, if it cannot."""
+        with self._lock:
+            found = mismatch(device, info, self._serials)
+            if found is None:
+                self._serials[info.serial] = device.name
+                return None
+            self._mismatches.add(self._document.mistake((*device.key_path, found[0]), found[1]))
+            return found[1]
+
+    def require_no_mismatch(self) -> None:
+        if self._mismatches:
+            raise BadFile(list(self._mismatches))

@@ -1,11 +1,10 @@
-"""One device's radio, with what the controller knows of it."""
+"""One radio's I/O. It takes steps, and keeps the state that they lead to."""
 
 import logging
+import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -28,6 +27,8 @@ from radio.interface import Samples
 from ..clock import Clock
 from ..site.model import SiteRadio
 from ..site.power import PowerSection
+from . import states
+from .states import NOWHERE, Footprint, Mute, Muted, Offline, OnAir, State, Step, Transmit, Tune, Tuned
 
 log = logging.getLogger(__name__)
 
@@ -36,28 +37,7 @@ _LONGEST_RETRY_S = 30.0
 _LISTENING_RATE_HZ = 20_000_000
 _LEAST_LISTENING_RATE_HZ = 5_000_000
 
-
-@dataclass(frozen=True)
-class AirCheck:
-    """What another radio heard of this one on its present grant. `evidence` is a SigMF file."""
-
-    verdict: Literal["verified", "unverified", "outside"] = "unverified"
-    center_hz: int | None = None
-    width_hz: int | None = None
-    listener: str | None = None
-    evidence: str | None = None
-
-
-@dataclass(frozen=True)
-class RadioReport:
-    """As read back from the radio. Of one that cannot be reached, nothing is known."""
-
-    center_hz: int | None
-    sample_rate_hz: int | None
-    transmitting: bool | None
-    status: str
-    problem: str | None
-    air_check: AirCheck
+Objection = Callable[[SiteRadio, RadioInfo], str | None]
 
 
 class Station:
@@ -69,176 +49,172 @@ class Station:
         radio: Radio,
         clock: Clock,
         power: PowerSection | None,
-        allowed: Callable[[], bool],
+        may_transmit: Callable[[], bool],
     ) -> None:
         self.device = device
         self.name = device.name
-        self.radio = radio
+        self._radio = radio
         self._clock = clock
         self._power = power
-        self._allowed = allowed
-        self._lock = threading.RLock()
-        self.info: RadioInfo | None = None
-        self.state: RadioState | None = None
-        self.problem: str | None = "not connected yet"
-        # The band that it has paid for, and every band on which it may be radiating.
-        self.grant: Band | None = None
-        self.radiating: frozenset[Band] = frozenset()
-        self.sending = False
-        self.gain_db = device.tx_gain_db
-        self.air_check = AirCheck()
-        self.needs_check = False
-        # Why it may not transmit until the operator releases it.
-        self.barred: str | None = None
-        self.lost_at_s = self.retry_at_s = clock.now_s()
-        self._retry_s = _FIRST_RETRY_S
-        self._failed_on: Band | None = None
+        self._may_transmit = may_transmit
+        # An exchange with the radio may take seconds. A change of state alone must not wait for one.
+        self._exchange_lock, self._state_lock = threading.RLock(), threading.Lock()
+        self._state: State = Offline("not connected yet", clock.now_s())
+        self._has_connected = False
+        self._retry_at_s, self._retry_s = -math.inf, _FIRST_RETRY_S
+
+    @property
+    def state(self) -> State:
+        return self._state
 
     @property
     def online(self) -> bool:
-        return self.problem is None
-
-    def may_transmit(self) -> bool:
-        return self.barred is None and self._allowed()
-
-    @property
-    def is_tuned(self) -> bool:
-        """Whether it reads back its grant, if it has one."""
-        return self.state is not None and (self.grant is None or self.state.is_tuned_to(_tuning(self.grant)))
-
-    @property
-    def is_on_air(self) -> bool:
-        """Whether it reads back as the controller left it when it went on air."""
-        state, gain_db = self.state, self.gain_db
-        if not (self.sending and state and state.lo_powered):
-            return False
-        # A user's own program may turn its gain down, but not up.
-        return state.gain_db <= gain_db if self.device.transmission.external else state.gain_db == gain_db
+        return not isinstance(self._state, Offline)
 
     @property
     def is_muted(self) -> bool:
-        return not self.sending and self.state is not None and self.state.muted
+        return isinstance(self._state, Muted | Tuned)
 
-    def connect(self, objection: Callable[["Station", RadioInfo], str | None]) -> None:
+    @property
+    def is_on_air(self) -> bool:
+        return isinstance(self._state, OnAir)
+
+    @property
+    def rate_hz(self) -> int:
+        """0 if it is not known."""
+        readback = self._state.readback
+        return readback.sample_rate_hz if readback else 0
+
+    @property
+    def retry_is_due(self) -> bool:
+        return not self.online and self._clock.now_s() >= self._retry_at_s
+
+    def _change(self, event: Callable[[State], State]) -> None:
+        with self._state_lock:
+            self._state = event(self._state)
+
+    def _become(self, state: State) -> None:
+        self._change(lambda _: state)
+
+    def presume_on(self, footprint: Footprint) -> None:
+        self._change(lambda state: states.presumed_on(state, footprint))
+
+    def settle(self) -> None:
+        self._change(states.settled)
+
+    def connect(self, objection: Objection) -> None:
         """Mute the radio, and bring it online unless there is an objection to the one that answered."""
-        with self._guarded():
-            info = self.radio.connect()
-            if reason := objection(self, info):
-                self._go_offline(reason)
+        with self._exchange():
+            info = self._radio.connect()
+            if reason := objection(self.device, info):
+                self._fail(reason)
                 return
-            self.radiating = frozenset()
+            self.presume_on(NOWHERE)
             if self.device.xo_correction_hz:
-                self.radio.correct_oscillator(self.device.xo_correction_hz)
-            self._rehearse()
-            self.state = self.radio.read_state()
-            if self.info is not None:
+                self._radio.correct_oscillator(self.device.xo_correction_hz)
+            if isinstance(self._state, Offline) and self._state.refused:
+                self._rehearse(self._state.refused)
+            self._become(states.connected(self._radio.read_state()))
+            if self._has_connected:
                 log.warning("%s is back, and muted.", self.name)
-            self.info, self.problem = info, None
+            self._has_connected = True
 
-    def _rehearse(self) -> None:
+    def _rehearse(self, band: Band) -> None:
         """Repeat, in silence, what the radio last refused, so that it is not charged only to refuse again."""
-        if self._failed_on is None:
-            return
-        self.radio.tune(_tuning(self._failed_on))
-        if self.may_transmit():
-            self.radio.transmit(
+        self._radio.tune(states.tuning_of(band))
+        if self._may_transmit():
+            self._radio.transmit(
                 None if self.device.transmission.external else np.zeros(2, complex), MUTE_GAIN_DB
             )
-            self.radio.mute()
-        self._failed_on = None
+            self._radio.mute()
 
     def read(self) -> None:
-        with self._guarded():
-            before, self.state = self.state, self.radio.read_state()
-            if before not in (None, self.state):
-                log.warning("%s has drifted: it was %s, and is %s.", self.name, before, self.state)
-            if self.state.transmitting and not (self.sending and self.is_tuned):
-                half_hz = self.state.sample_rate_hz // 2
-                self.radiating |= {Band(self.state.center_hz - half_hz, self.state.center_hz + half_hz)}
+        with self._exchange():
+            if not isinstance(state := self._state, Offline):
+                readback = self._radio.read_state()
+                if readback != state.readback:
+                    log.warning("%s has drifted: it was %s, and is %s.", self.name, state.readback, readback)
+                self._become(states.read_back(state, readback, external=self.device.transmission.external))
+
+    def take(self, step: Step, probe: Samples | None = None) -> None:
+        """Take a step if it can be taken now. A `probe` is sent instead of the device's own signal."""
+        with self._exchange(step.band):
+            state = self._state
+            if isinstance(state, Offline) or not states.can_take(state, step):
+                return
+            # This is asked under the lock, so that a mute from another thread is never overtaken.
+            if isinstance(step, Transmit) and not self._may_transmit():
+                return
+            self._become(state := states.begin(state, step))
+            match step:
+                case Mute():
+                    self._radio.mute()
+                    readback = state.readback.as_muted()
+                case Tune():
+                    readback = self._radio.tune(states.tuning_of(step.band))
+                case Transmit():
+                    readback = self._transmit(step.band, probe)
+            self._become(states.finish(state, step, readback))
+
+    def _transmit(self, band: Band, probe: Samples | None) -> RadioState:
+        """At the device's gain, or the most that the power limit allows."""
+        samples = self.device.transmission.samples(self.name, band.width_hz) if probe is None else probe
+        most_db = self._power.most_gain_db(samples, band.width_hz) if self._power else 0
+        readback = self._radio.transmit(samples, min(self.device.tx_gain_db, most_db))
+        self._retry_s = _FIRST_RETRY_S
+        return readback
 
     def mute(self) -> None:
-        with self._guarded():
-            if self.online:
-                self.radio.mute()
-                self.sending = False
-                self.state = self.state and self.state.as_muted()
+        self.take(Mute())
 
-    def tune(self) -> None:
-        with self._guarded():
-            if self.online and self.grant is not None:
-                self.state = self.radio.tune(_tuning(self.grant))
-
-    def transmit(self, probe: Samples | None = None) -> None:
-        """Send the device's own signal, or a probe, at its gain or the most that the power limit allows."""
-        with self._guarded():
-            # This is asked under the lock, so that a mute from another thread is never overtaken.
-            if not (self.online and self.grant and self.may_transmit()):
-                return
-            rate_hz = self.grant.width_hz
-            samples = self.device.transmission.samples(self.name, rate_hz) if probe is None else probe
-            self.gain_db = min(
-                self.device.tx_gain_db, self._power.most_gain_db(samples, rate_hz) if self._power else 0
-            )
-            self.sending, self.radiating = True, self.radiating | {self.grant}
-            self.state = self.radio.transmit(samples, self.gain_db)
-            self._retry_s = _FIRST_RETRY_S
-
-    def prepare_to_listen(self, center_hz: int) -> None:
+    def prepare_to_listen(self, center_hz: int, grant: Band | None) -> None:
         """A radio keeps the rate of its grant, if that is fast enough. A muted one may take a faster one."""
-        keeps_rate = self.grant and self.is_tuned and self.grant.width_hz >= _LEAST_LISTENING_RATE_HZ
-        with self._guarded():
-            if self.online and self.is_muted and not keeps_rate:
-                self.state = self.radio.tune(Tuning(center_hz, _LISTENING_RATE_HZ))
+        with self._exchange():
+            state = self._state
+            if (
+                isinstance(state, Tuned)
+                and state.band == grant
+                and grant.width_hz >= _LEAST_LISTENING_RATE_HZ
+            ):
+                return
+            if isinstance(state, Muted | Tuned):
+                readback = self._radio.tune(Tuning(center_hz, _LISTENING_RATE_HZ))
+                self._become(states.read_back(state, readback, external=False))
 
     def receive(self, center_hz: int, count: int, gain_db: int) -> Capture | None:
         """None if it cannot listen now, as when a user's program holds its receiver."""
-        with self._guarded(), suppress(RadioBusy, SettingRefused):
+        with self._exchange(), suppress(RadioBusy, SettingRefused):
             if self.online:
-                return self.radio.receive(center_hz, count, gain_db)
+                return self._radio.receive(center_hz, count, gain_db)
         return None
 
     def close(self) -> None:
-        with self._guarded():
-            self._failed_on = None
-            self.radio.close()
-            if self.online:
-                self.sending, self.radiating, self.problem = False, frozenset(), "closed"
-
-    def report(self) -> RadioReport:
-        state, problem = self.state, self.problem or self.barred
-        if state is None:
-            return RadioReport(None, None, None, "lost", problem, self.air_check)
-        status = "faulty" if problem else "on air" if state.transmitting else "muted"
-        return RadioReport(
-            state.center_hz, state.sample_rate_hz, state.transmitting, status, problem, self.air_check
-        )
+        with self._exchange():
+            self._radio.close()
+            now_s, state = self._clock.now_s(), self._state
+            if isinstance(state, Offline):
+                self._become(Offline(state.problem, state.since_s, state.footprint, state.readback))
+            else:
+                self._become(Offline("closed", now_s, readback=state.readback.as_muted()))
 
     @contextmanager
-    def _guarded(self) -> Iterator[None]:
-        with self._lock:
+    def _exchange(self, band: Band | None = None) -> Iterator[None]:
+        with self._exchange_lock:
             try:
                 yield
             except LibiioUnavailable:
                 raise
             except RadioError as error:
-                self.state = None
-                if not isinstance(error, RadioUnreachable):
-                    self._failed_on = self.grant or self._failed_on
+                readback = None
                 with suppress(RadioError):
-                    self.radio.mute()
-                    self.state, self.radiating = self.radio.read_state(), frozenset()
-                self._go_offline(str(error))
+                    self._radio.mute()
+                    readback = self._radio.read_state()
+                self._fail(str(error), readback, None if isinstance(error, RadioUnreachable) else band)
 
-    def _go_offline(self, problem: str) -> None:
-        now_s = self._clock.now_s()
-        if self.online:
-            self.lost_at_s = now_s
-        if problem != self.problem:
+    def _fail(self, problem: str, readback: RadioState | None = None, refused: Band | None = None) -> None:
+        now_s, before = self._clock.now_s(), self._state
+        if not (isinstance(before, Offline) and before.problem == problem):
             log.warning("%s: %s", self.name, problem)
-        self.problem, self.sending = problem, False
-        self.retry_at_s = now_s + self._retry_s
+        self._change(lambda state: states.fail(state, problem, now_s, readback, refused))
+        self._retry_at_s = now_s + self._retry_s
         self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
-
-
-def _tuning(band: Band) -> Tuning:
-    return Tuning(band.center_hz, band.width_hz)

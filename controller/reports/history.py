@@ -8,7 +8,7 @@ from typing import TextIO
 
 from pydantic import BaseModel, ValidationError
 
-from ..fleet.station import RadioReport
+from ..fleet.report import RadioReport
 from ..money.records import ENTRY, Bill, Certificate, Credit, Lease, Settlement
 from ..store.ledger import Ledger
 

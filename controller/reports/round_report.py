@@ -6,7 +6,7 @@ from typing import Any
 
 from mechanisms import Assignment
 
-from ..fleet.station import RadioReport
+from ..fleet.report import RadioReport
 from ..money.records import Settlement
 
 

@@ -20,7 +20,10 @@ from radio.recordings import write_recording
 from radio.spectra import spectrum
 
 from ..fleet.fleet import Fleet
-from ..fleet.station import AirCheck, Station
+from ..fleet.permits import AirCheck, Barred, Cleared, Permit, Unchecked
+from ..fleet.states import Transmit, Tune
+from ..fleet.station import Station
+from ..site import Site
 from .listening import Hop, hop_across, stitch
 from .sweep import Sweep
 
@@ -37,57 +40,57 @@ _MOST_OUTSIDE = 0.01
 _MOST_LISTENERS = 6
 
 
-def verify(fleet: Fleet, evidence_dir: Path) -> None:
+def verify(site: Site, fleet: Fleet, evidence_dir: Path) -> None:
     """Check each radio that is waiting to go on air on a new grant. One outside its grant is barred."""
-    for station in fleet.waiting():
-        if station.needs_check:
-            station.air_check = _check(fleet, station, evidence_dir)
-            # One that was barred, lost or muted meanwhile is checked again before it goes on air.
-            station.needs_check = not (station.online and station.may_transmit())
+    for name, grant in fleet.scene.waiting(Unchecked).items():
+        fleet.rule_on(name, _check(site, fleet, fleet.stations[name], grant, evidence_dir))
 
 
-def _check(fleet: Fleet, station: Station, evidence_dir: Path) -> AirCheck:
-    for listener in _listeners(fleet, station):
-        check, hops = _measure(station, listener)
+def _check(site: Site, fleet: Fleet, station: Station, grant: Band, evidence_dir: Path) -> Permit:
+    for listener in _listeners(site, fleet, station):
+        listener.prepare_to_listen(grant.center_hz, fleet.grant(listener.name))
+        check, hops = _measure(station, grant, listener)
         if check.verdict == "verified":
-            return check
+            break
         # Another radio's burst can look like this one's signal once, but hardly twice.
-        if check.verdict == "outside" and _measure(station, listener)[0].verdict == "outside":
-            station.barred = (
+        if check.verdict == "outside" and _measure(station, grant, listener)[0].verdict == "outside":
+            reason = (
                 f"{listener.name} heard it at {(check.center_hz or 0) / MHZ:.2f} MHz, "
-                f"{(check.width_hz or 0) / MHZ:.2f} MHz wide, outside its grant of {station.grant}"
+                f"{(check.width_hz or 0) / MHZ:.2f} MHz wide, outside its grant of {grant}"
             )
-            evidence = _keep(hops, station, check, evidence_dir)
-            log.warning(
-                "%s stays muted until `fairband release`: %s. See %s", station.name, station.barred, evidence
-            )
-            return replace(check, evidence=evidence)
-    return AirCheck()
+            evidence = _keep(hops, station.name, grant, check, evidence_dir)
+            log.warning("%s stays muted until `fairband release`: %s. See %s", station.name, reason, evidence)
+            return Barred(grant, replace(check, evidence=evidence), reason)
+    else:
+        check = AirCheck()
+    # One that was lost or muted meanwhile is checked again before it goes on air.
+    return (Cleared if station.online and fleet.may_transmit(station.name) else Unchecked)(grant, check)
 
 
-def _listeners(fleet: Fleet, station: Station) -> list[Station]:
+def _listeners(site: Site, fleet: Fleet, station: Station) -> list[Station]:
     """Monitors first, then muted neighbours, which do not deafen themselves. The nearer the better."""
 
     def rank(other: Station) -> tuple[bool, bool, bool, float]:
         here, there = station.device.position_m, other.device.position_m
         distance_m = math.dist(here, there) if here and there else 0
-        return other.device.transmission.external, other not in monitors, other.sending, distance_m
+        return (
+            other.device.transmission.external,
+            other.name not in site.monitors,
+            other.is_on_air,
+            distance_m,
+        )
 
-    monitors = fleet.monitors
-    others = [*monitors, *(fleet.stations[name] for name in fleet.neighbours(station.name))]
+    others = [fleet.stations[name] for name in (*site.monitors, *site.neighbours(station.name))]
     return sorted((other for other in others if other.online), key=rank)[:_MOST_LISTENERS]
 
 
-def _measure(station: Station, listener: Station) -> tuple[AirCheck, list[Hop]]:
-    grant = station.grant
-    assert grant is not None
+def _measure(station: Station, grant: Band, listener: Station) -> tuple[AirCheck, list[Hop]]:
     margin_hz = max(grant.width_hz // 2, _LEAST_MARGIN_HZ)
     window = Band(grant.low_hz - margin_hz, grant.high_hz + margin_hz)
-    listener.prepare_to_listen(grant.center_hz)
-    station.tune()
-    station.transmit()
+    station.take(Tune(grant))
+    station.take(Transmit(grant))
     try:
-        loud = hop_across(listener, window, _SAMPLES) if station.sending else []
+        loud = hop_across(listener, window, _SAMPLES) if station.is_on_air else []
     finally:
         station.mute()
     again = [listener.receive(hop.capture.center_hz, _SAMPLES, round(hop.capture.gain_db)) for hop in loud]
@@ -129,9 +132,9 @@ def _judge(grant: Band, on: Sweep, off: Sweep, averages: float) -> AirCheck:
     return replace(measured, verdict="verified") if (visible[beyond] < typical / 2).all() else measured
 
 
-def _keep(hops: Sequence[Hop], station: Station, check: AirCheck, folder: Path) -> str | None:
-    stem = f"{datetime.now(UTC):%Y%m%dT%H%M%S%fZ}-{re.sub(r'[^0-9A-Za-z-]', '_', station.name)}"
-    about = f"{station.name}, granted {station.grant}, as {check.listener} heard it"
+def _keep(hops: Sequence[Hop], name: str, grant: Band, check: AirCheck, folder: Path) -> str | None:
+    stem = f"{datetime.now(UTC):%Y%m%dT%H%M%S%fZ}-{re.sub(r'[^0-9A-Za-z-]', '_', name)}"
+    about = f"{name}, granted {grant}, as {check.listener} heard it"
     try:
         folder.mkdir(exist_ok=True)
         return str(write_recording(folder / stem, [hop.capture for hop in hops], about))

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
-import scipy
 
 from mechanisms import MHZ, Band
 from mechanisms.band import merge, subtract
@@ -97,7 +97,7 @@ def _energy(sweep: Sweep, raster: Sequence[Band], chance: float) -> Iterator[Fin
         if inside.any():
             excess_db = float(np.median(blocks.levels_db[inside]))
             median_spread_db = spread * math.sqrt(math.pi / 2 / inside.sum())
-            if excess_db > _FLOOR_UNCERTAINTY_DB + scipy.stats.norm.isf(chance) * median_spread_db:
+            if excess_db > _FLOOR_UNCERTAINTY_DB - NormalDist().inv_cdf(chance) * median_spread_db:
                 yield Finding(channel, "energy", excess_db)
 
 

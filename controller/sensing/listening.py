@@ -59,7 +59,7 @@ def _tunings(band: Band, rate_hz: int) -> Iterator[tuple[int, list[tuple[float, 
 def hop_across(station: Station, band: Band, count: int) -> list[Hop]:
     """Step the receiver's LO across the band. If the radio fails, this returns what it has."""
     hops = []
-    for center_hz, slabs in _tunings(band, station.state.sample_rate_hz) if station.state else ():
+    for center_hz, slabs in _tunings(band, station.rate_hz) if station.rate_hz else ():
         if (capture := capture_unclipped(station, center_hz, count)) is None:
             break
         hops.append(Hop(capture, slabs))
@@ -96,9 +96,7 @@ def _listeners(fleet: Fleet, turn: int) -> list[Station]:
 
 def _share_out(band: Band, listeners: list[Station]) -> dict[Station, Band]:
     """Each takes a run as wide as two of its captures cover, or more if the band needs it."""
-    reach_hz = [
-        4 * (_FAR - _NEAR) * each.state.sample_rate_hz * 0.99 if each.state else 0 for each in listeners
-    ]
+    reach_hz = [4 * (_FAR - _NEAR) * each.rate_hz * 0.99 for each in listeners]
     stretch = max(1, band.width_hz / max(1, sum(reach_hz)))
     shares, low_hz = {}, band.low_hz
     for station, width_hz in zip(listeners, reach_hz, strict=True):
@@ -113,12 +111,14 @@ def sweep_band(fleet: Fleet, band: Band, turn: int = 0) -> Sweep:
     What one radio fails to cover is shared among the others.
     """
     listeners = _listeners(fleet, turn)
-    fleet.each(lambda station: station.prepare_to_listen(band.center_hz), listeners)
+    fleet.each(
+        lambda station: station.prepare_to_listen(band.center_hz, fleet.grant(station.name)), listeners
+    )
     heard: list[tuple[Sweep, float, Band]] = []
 
     def listen(station: Station) -> None:
         share = shares[station]
-        bins = fine_bins(station.state.sample_rate_hz if station.state else 1)
+        bins = fine_bins(station.rate_hz or 1)
         sweep = stitch(hop_across(station, share, _BINS_PER_CAPTURE * bins), _levelled)
         if subtract([share], sweep.covered()):
             listeners.remove(station)

@@ -4,8 +4,9 @@ Averaged noise power follows a gamma law, whose shape is the number of independe
 do not state that number reliably, so it is measured from how much nearby bins differ.
 """
 
+from statistics import NormalDist
+
 import numpy as np
-import scipy
 
 from mechanisms import MHZ
 from radio.spectra import Floats
@@ -22,6 +23,8 @@ _MOST_FLOOR_RISE_DB = 3.0
 
 
 def gamma_shape(sweep: Sweep) -> float:
+    from scipy import optimize, stats
+
     lag = _LAG if len(sweep) > 100 and sweep.bin_hz < MHZ / 2 else 1
     if len(sweep) <= lag:
         return _SHAPES[1]
@@ -30,17 +33,19 @@ def gamma_shape(sweep: Sweep) -> float:
 
     def surplus_db(log_shape: float) -> float:
         freedom = 2 * np.exp(log_shape)
-        return float(10 * np.log10(scipy.stats.f.ppf(0.75, freedom, freedom))) - typical
+        return float(10 * np.log10(stats.f.ppf(0.75, freedom, freedom))) - typical
 
     low, high = np.log(_SHAPES)
     if surplus_db(low) <= 0 or surplus_db(high) >= 0:
         return _SHAPES[0] if surplus_db(low) <= 0 else _SHAPES[1]
-    return float(np.exp(scipy.optimize.brentq(surplus_db, low, high, xtol=1e-3)))
+    return float(np.exp(optimize.brentq(surplus_db, low, high, xtol=1e-3)))
 
 
 def threshold_db(shape: float, chance: float) -> float:
     """How far above its median noise of this shape rises with this chance."""
-    return float(10 * np.log10(scipy.stats.gamma.isf(chance, shape) / scipy.stats.gamma.median(shape)))
+    from scipy import stats
+
+    return float(10 * np.log10(stats.gamma.isf(chance, shape) / stats.gamma.median(shape)))
 
 
 def quiet_level_db(levels_db: Floats, spread_db: float, quantile: float) -> float:
@@ -50,7 +55,7 @@ def quiet_level_db(levels_db: Floats, spread_db: float, quantile: float) -> floa
 
 def spread_db(sweep: Sweep) -> float:
     """One standard deviation of the noise in these bins."""
-    return threshold_db(gamma_shape(sweep), scipy.stats.norm.sf(1))
+    return threshold_db(gamma_shape(sweep), NormalDist().cdf(-1))
 
 
 def flat_floor(views: list[Sweep]) -> float:

@@ -16,6 +16,7 @@ from radio.spectra import spectrum
 
 from ..errors import FairbandError
 from ..fleet.fleet import Fleet
+from ..fleet.states import Offline, OnAir, Transmit, Tune
 from ..fleet.station import Station
 from ..site import Site
 from ..site.writing import to_yaml
@@ -90,7 +91,8 @@ def survey(site: Site, fleet: Fleet, threshold_db: float | None = None) -> Surve
 
 
 def _require_online(stations: list[Station]) -> None:
-    if failures := [f"{station.name}: {station.problem}" for station in stations if not station.online]:
+    states = ((station.name, station.state) for station in stations)
+    if failures := [f"{name}: {state.problem}" for name, state in states if isinstance(state, Offline)]:
         raise FairbandError("\n".join(["The survey needs every radio.", *failures]))
 
 
@@ -110,16 +112,14 @@ def _probe_in_turn(
             )
         return {name: capture for name, capture in captures.items() if capture}
 
-    for station in stations:
-        station.grant = band
-    fleet.each(Station.tune, stations)
+    fleet.each(lambda station: station.take(Tune(band)), stations)
     background = {name: _tone_power(capture) for name, capture in listen(stations).items()}
     for sender in stations:
-        sender.transmit(_PROBE)
-        if not sender.sending:
+        sender.take(Transmit(band), _PROBE)
+        if not isinstance(sending := sender.state, OnAir):
             _require_online(stations)
             raise FairbandError("The survey was stopped before it finished.")
-        sent_dbm = (site.power.full_scale_dbm if site.power else FULL_OUTPUT_DBM) + sender.gain_db
+        sent_dbm = (site.power.full_scale_dbm if site.power else FULL_OUTPUT_DBM) + sending.gain_db
         sent_dbm += 20 * math.log10(TX_PEAK / DAC_FULL_SCALE)
         captures = listen([station for station in stations if station is not sender])
         sender.mute()

@@ -6,9 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
-
-import networkx as nx
+from typing import TYPE_CHECKING, Any
 
 from mechanisms import (
     InvalidBid,
@@ -31,6 +29,9 @@ from .references import check_references
 from .schema import InterferenceSection, RadioSection, SiteFile
 from .transmission import read_transmission
 from .validation import validate
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 Positions = Mapping[str, tuple[float, float]]
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
@@ -81,6 +81,12 @@ class Site:
     def may_transmit(self) -> bool:
         """Real radios stay muted until the site says where their signal goes."""
         return self.radios.backend == "mock" or self.radios.environment is not None
+
+    def neighbours(self, name: str) -> Iterable[str]:
+        graph = self.problem.graph
+        return (
+            (other for other in self.devices if other != name) if graph is None else graph.adj.get(name, ())
+        )
 
     def drawing_positions(self) -> dict[str, tuple[float, float]]:
         """The devices' own positions if all have one, and otherwise places around a circle."""

@@ -30,7 +30,6 @@ def fleet_of(count):
 
             def retune():
                 fleet.retune(dict.fromkeys(site.devices, next(bands)))
-                fleet.settle()
                 assert all(radio.transmitting for radio in fleet.report().values())
 
             retune()

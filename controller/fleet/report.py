@@ -1,0 +1,30 @@
+"""A radio's state as users see it."""
+
+from dataclasses import dataclass
+
+from .permits import AirCheck, Barred, Permit
+from .states import Offline, State
+
+
+@dataclass(frozen=True)
+class RadioReport:
+    """As read back from the radio. Of one that cannot be reached, nothing is known."""
+
+    center_hz: int | None
+    sample_rate_hz: int | None
+    transmitting: bool | None
+    status: str
+    problem: str | None
+    air_check: AirCheck
+
+
+def report_on(state: State, permit: Permit) -> RadioReport:
+    bar = permit.reason if isinstance(permit, Barred) else None
+    problem = state.problem if isinstance(state, Offline) else bar
+    readback, check = state.readback, permit.check if permit else AirCheck()
+    if readback is None:
+        return RadioReport(None, None, None, "lost", problem, check)
+    status = "faulty" if problem else "on air" if readback.transmitting else "muted"
+    return RadioReport(
+        readback.center_hz, readback.sample_rate_hz, readback.transmitting, status, problem, check
+    )

@@ -1,0 +1,86 @@
+"""Keeping the radios right while a round lasts: the latch, incumbents, drift and checks over the air."""
+
+import logging
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+from mechanisms import Band
+from mechanisms.band import subtract
+
+from ..clock import Clock
+from ..fleet.fleet import Fleet
+from ..site import Site
+from ..store.latch import Latch
+from ..store.ledger import Ledger
+from . import air_check
+from .lookout import Lookout
+
+log = logging.getLogger(__name__)
+
+_TICK_S = 0.05
+_LONGEST_PATROL_S = 5.0
+
+
+class Watch:
+    def __init__(
+        self,
+        site: Site,
+        fleet: Fleet,
+        clock: Clock,
+        latch: Latch,
+        state_dir: Path,
+        stopping: Callable[[], bool],
+    ) -> None:
+        self.lookout = Lookout(site, fleet, clock) if site.sensing.enabled else None
+        self._site = site
+        self._fleet = fleet
+        self._clock = clock
+        self._latch = latch
+        self._evidence_dir = state_dir / "evidence"
+        self._stopping = stopping
+        self._hurried = threading.Event()
+        self._latched = False
+
+    def patrol(self, ledger: Ledger) -> None:
+        """Take the operator's orders, read every radio back, and put right what is wrong."""
+        self._obey_latch()
+        for name in ledger.take_releases():
+            self._fleet.release(name)
+        self._fleet.patrol()
+        self.verify()
+
+    def free_spectrum(self) -> tuple[Band, ...]:
+        self._sense()
+        return subtract(self._site.problem.free, self.lookout.closed if self.lookout else ())
+
+    def verify(self) -> None:
+        """Check retuned radios over the air, if the site asks for that, and let those that pass go on air."""
+        if self._site.sensing.verify:
+            air_check.verify(self._site, self._fleet, self._evidence_dir)
+            self._fleet.settle()
+
+    def keep(self, period_s: float, ledger: Ledger) -> None:
+        patrol_s = min(period_s / 2, _LONGEST_PATROL_S)
+        end_s, next_patrol_s = self._clock.now_s() + period_s, self._clock.now_s() + patrol_s
+        while not (self._stopping() or self._hurried.is_set()) and self._clock.now_s() < end_s:
+            self._obey_latch()
+            self._sense()
+            if self._clock.now_s() >= next_patrol_s:
+                self.patrol(ledger)
+                next_patrol_s = self._clock.now_s() + patrol_s
+            self._clock.sleep(min(max(0, end_s - self._clock.now_s()), _TICK_S))
+        self._hurried.clear()
+
+    def hurry(self) -> None:
+        self._hurried.set()
+
+    def _sense(self) -> None:
+        if self.lookout:
+            self.lookout.look_if_due(self._stopping)
+
+    def _obey_latch(self) -> None:
+        if self._latch.is_set() != self._latched:
+            self._latched = not self._latched
+            log.warning("Muted by the operator, until `fairband resume`." if self._latched else "Resumed.")
+            self._fleet.settle()
