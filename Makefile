@@ -1,12 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt
 READY := .venv/.ready
+# All that the demo imports. tests/controller/cli/test_imports.py holds it to that.
+DEMO_NEEDS := cryptography filelock numpy pydantic pyyaml rich typer
 
-.PHONY: demo test soak bench lint constraints
+.PHONY: demo install test soak bench lint constraints
 
-demo: $(READY)
+demo: .venv/.demo
 	state=$$(mktemp -d) && trap 'rm -rf "$$state"' EXIT && \
 	$(BIN)/fairband run configs/office.yaml --rounds 3 --state "$$state" && $(BIN)/fairband audit --state "$$state"
+
+install: .venv/.installed
 
 test: $(READY)
 	@sh .ci/system-packages
@@ -25,11 +30,22 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-$(READY): pyproject.toml constraints.txt
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Fairband needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+
+.venv/.demo: pyproject.toml constraints.txt | $(BIN)/pip
+	$(PIP) --no-deps -e .
+	$(PIP) --no-compile --no-warn-conflicts $(DEMO_NEEDS)
 	touch $@
+
+.venv/.installed: pyproject.toml constraints.txt | $(BIN)/pip
+	$(PIP) -e .
+	touch $@ .venv/.demo
+
+$(READY): pyproject.toml constraints.txt | $(BIN)/pip
+	$(PIP) -e '.[dev]'
+	touch $@ .venv/.demo .venv/.installed
 
 # Pin the newest versions that work together. Run it with the oldest supported Python.
 constraints:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-
-import networkx as nx
+from typing import TYPE_CHECKING
 
 from .errors import InvalidProblem
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 MAX_EDGES = 1_000_000
 
@@ -22,6 +24,8 @@ def require_few_edges(count: int) -> None:
 
 def graph_from_edges(devices: Iterable[str], edges: Iterable[Sequence[str]]) -> nx.Graph[str]:
     """The graph with these edges. A device in no edge interferes with nobody."""
+    import networkx as nx
+
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(devices)
     for one, other in edges:
@@ -40,7 +44,7 @@ def graph_from_positions(positions_m: Mapping[str, Sequence[float]], range_m: fl
 
     names = list(positions_m)
     if not names:
-        return nx.Graph()
+        return graph_from_edges((), ())
     tree = KDTree(list(positions_m.values()))
     require_few_edges((tree.count_neighbors(tree, range_m) - len(names)) // 2)
     return graph_from_edges(names, ((names[i], names[j]) for i, j in sorted(tree.query_pairs(range_m))))

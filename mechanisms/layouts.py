@@ -12,7 +12,6 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import chain
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -76,6 +75,8 @@ def generate(geometry: _Geometry) -> Layouts:
         # Here every order is as good as any other.
         in_order = spans[0][0].start + grid.pitch * np.arange(count)
         return _tabulate(problem, spans, [list(range(count))], in_order[None])
+
+    import networkx as nx
 
     graph = nx.from_dict_of_lists(dict(enumerate(problem._neighbours)))
     components = sorted(map(sorted, nx.connected_components(graph)))

@@ -10,8 +10,11 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import TYPE_CHECKING
 
-import networkx as nx
+if TYPE_CHECKING:
+    import networkx as nx
+
 
 # Effort is in CP-SAT's deterministic time units (roughly seconds), so every machine gives the same answer.
 _SEARCH_EFFORT = 10.0
@@ -66,6 +69,8 @@ class Placement:
         """Place these devices if that can be done at all, or raise `NoPlacement`."""
         core, easy = self._peel(devices)
         placed: Positions = {}
+        import networkx as nx
+
         for part in sorted(map(sorted, nx.connected_components(self._graph(core)))):
             by_degree = sorted(part, key=lambda device: -len(self.gaps[device]))
             placed |= self.first_fit(by_degree) or self._search_exactly(part)
@@ -74,6 +79,8 @@ class Placement:
         return complete
 
     def _graph(self, devices: Sequence[int]) -> nx.Graph[int]:
+        import networkx as nx
+
         graph: nx.Graph[int] = nx.empty_graph(devices)
         graph.add_edges_from([(i, j) for i in devices for j in self.gaps[i] if i < j and j in graph])
         return graph
@@ -132,6 +139,8 @@ class Placement:
         for position in sorted({position for options in lists.values() for position in options}):
             if next_open is None or position >= next_open:
                 room, next_open = room + 1, position + gap
+        import networkx as nx
+
         for clique in islice(nx.find_cliques(self._graph(devices)), _MOST_CLIQUES):
             if len(clique) > room:
                 raise NoPlacement(clique)

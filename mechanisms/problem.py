@@ -6,8 +6,8 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +15,9 @@ from .band import MHZ, Band, megahertz, merge, whole_hertz
 from .errors import InvalidProblem, name_some
 from .interference import require_few_edges
 from .valuations import MAX_VALUE, Floats, Valuation, require_concave
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 Ints = NDArray[np.int64]
 
@@ -102,7 +105,7 @@ class Problem:
             raise InvalidProblem(
                 f"the graph has unknown devices: {name_some(unknown)}. Remove them.", "graph"
             )
-        if looped := list(nx.nodes_with_selfloops(self.graph)):
+        if looped := [node for node, adjacent in self.graph.adjacency() if node in adjacent]:
             raise InvalidProblem(f"{looped[0]} interferes with itself. Remove that edge.", "graph")
 
     def _tabulate(self) -> None:
