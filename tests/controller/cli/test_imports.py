@@ -30,7 +30,8 @@ def beyond_the_demo():
 
 
 def test_the_demo_needs_only_what_it_installs(tmp_path):
-    assert {"scipy", "networkx", "fastapi", "matplotlib", "ortools", "adi"} < set(absent := beyond_the_demo())
+    absent = beyond_the_demo()
+    assert {"scipy", "networkx", "fastapi", "matplotlib", "ortools", "adi"} < set(absent)
     for words in (
         ("run", OFFICE, "--rounds", 1, "--period", 0),
         ("audit",),

@@ -3,6 +3,7 @@
 The world here is a few registers a radio. It knows nothing of the core's states, and it is what is judged.
 """
 
+import random
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -20,7 +21,7 @@ from radio import RadioState
 
 NAMES = "abcd"
 HOLD_S = 120
-EXAMPLES = 300
+EXAMPLES = 500
 CHANNELS = [Band(low * MHZ, high * MHZ) for low, high in combinations(range(470, 500, 6), 2)]
 names, channels = st.sampled_from(NAMES), st.sampled_from(CHANNELS)
 
@@ -103,6 +104,8 @@ class Lab(RuleBasedStateMachine):
     def judge_at_rest(self):
         lost = {name for name, state in self.states.items() if isinstance(state, Offline)}
         for name, pluto in self.world.items():
+            if name in lost and pluto.loud and not pluto.meddled:
+                assert pluto.band in self.states[name].footprint, "on air where nothing is held"
             if name in lost or pluto.meddled:
                 continue
             grant, permit = self.paid.get(name), self.permits[name]
@@ -134,18 +137,13 @@ class Lab(RuleBasedStateMachine):
             self.connect(name)
             self.states[name] = states.presumed_on(self.states[name], frozenset(self.stored.get(name, ())))
 
-    @rule(
-        wishes=st.lists(channels, min_size=4, max_size=4),
-        order=st.permutations(NAMES),
-        life=st.integers(0, 40),
-        faults=st.dictionaries(
-            names, st.tuples(st.sampled_from([Transmit, Tune, Mute]), st.booleans()), max_size=1
-        ),
-    )
-    def sell(self, wishes, order, life, faults):
+    @rule(seed=st.integers())
+    def sell(self, seed):
         """Any grants that would pass `check`. They ignore holds, as they do for a radio lost after admission."""
-        for name, fault in faults.items():
-            self.world[name].fault = fault
+        rng = random.Random(seed)
+        wishes, order, life = rng.choices(CHANNELS, k=4), rng.sample(NAMES, 4), rng.randrange(60)
+        if rng.random() < 0.4:
+            self.world[rng.choice(NAMES)].fault = rng.choice([Mute, Tune, Transmit]), rng.random() < 0.5
         self.paid = {}
         for name, band in zip(order, wishes, strict=True):
             if not any(
@@ -221,7 +219,7 @@ def test_neighbours_never_share_a_hertz_and_nothing_is_on_air_unpaid():
     ("owner", "name", "broken"),
     [
         (Scene, "held", {}),
-        (Scene, "next_steps", lambda scene: transmit_first(scene) or scene.to_mute() or scene._to_tune()),
+        (Scene, "next_steps", lambda scene: scene._to_tune() or transmit_first(scene) or scene.to_mute()),
         (states, "begin", lambda state, step: state),
         (states, "presumed_on", lambda state, footprint: state),
     ],
