@@ -131,5 +131,5 @@ class Controller:
             log.warning("The radios are tuned but stay muted until the site gives radios.environment.")
         return self
 
-    def __exit__(self, *failure: Any) -> None:
-        self._resources.__exit__(*failure)
+    def __exit__(self, failure: type[BaseException] | None, *details: Any) -> None:
+        self._resources.__exit__(failure, *details)

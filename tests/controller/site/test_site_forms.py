@@ -11,8 +11,8 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller import limits
 from controller.errors import BadFile, BadInput
+from controller.files import limits
 from controller.site import load_site
 from controller.site.emulated import write_emulated_site
 
