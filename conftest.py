@@ -20,6 +20,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ["COLUMNS"] = "160"
+# The tests start hundreds of commands, and each would compile all that it imports.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 def lacking(reason):
