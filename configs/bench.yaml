@@ -6,6 +6,8 @@ site: bench
 band:
   low: 470 MHz
   high: 490 MHz
+money:
+  allowance: 500
 radios:
   backend: mock             # pluto, for the real radios
   environment: cabled       # your word that no antenna is fitted. Without it, real radios stay muted

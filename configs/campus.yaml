@@ -6,6 +6,8 @@ band:
   high: 518 MHz
 mechanism:
   name: sam
+money:
+  allowance: 500
 radios:
   backend: mock
   environment: cabled

@@ -12,6 +12,8 @@ power:
   per_100khz: -15 dBm
   full_scale: 7 dBm         # measure your own radios
   antenna_gain: 2 dBi
+money:
+  allowance: 500
 radios:
   backend: mock
   environment: radiated

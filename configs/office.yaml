@@ -9,6 +9,8 @@ band:
   high: 692 MHz
 mechanism:
   name: sas
+money:
+  allowance: 500
 radios:
   backend: mock
   environment: cabled

@@ -12,6 +12,8 @@ power:                      # the limits for a sensing-only device, as of 2019
   per_100khz: -0.4 dBm
   full_scale: 7 dBm         # measure your own radios
   antenna_gain: 2 dBi
+money:
+  allowance: 500
 radios:
   backend: mock
   environment: radiated

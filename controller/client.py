@@ -106,10 +106,18 @@ class Client:
         """This entity's bids, grants, price and balance."""
         return dict(self.request("GET", "/me"))
 
-    def set_bids(self, bids: Mapping[str, Valuation | None]) -> int:
-        """Set bids by device, or with None return to the site file's. Gives the first round in which they count."""
+    def set_bids(self, bids: Mapping[str, Valuation | None], *, for_s: float | None = None) -> int:
+        """Set bids by device, or with None return to the site file's. Gives the first round in which they count.
+
+        After `for_s` seconds, the devices rest.
+        """
         body = {name: None if each is None else Bid.of(each).as_json() for name, each in bids.items()}
-        return int(self.request("PATCH", "/me/bids", body)["first_round"])
+        lifetime = {} if for_s is None else {"for_s": for_s}
+        return int(self.request("PATCH", "/me/bids", body, **lifetime)["first_round"])
+
+    def rest(self, *devices: str) -> int:
+        """Give up these devices' bands until they next bid. Gives the first round in which they rest."""
+        return int(self.request("POST", "/me/rest", {"devices": devices})["first_round"])
 
     def wait_for_round(self, number: int, timeout_s: float | None = None) -> dict[str, Any]:
         """That round, once its radios are on air."""
@@ -121,9 +129,12 @@ class Client:
             if time.monotonic() >= end_s:
                 raise TimeoutError(f"Round {number} has not finished after {timeout_s} s.")
 
-    def bid_and_wait(self, device: str, valuation: Valuation, timeout_s: float | None = None) -> Band | None:
+    def bid_and_wait(
+        self, device: str, valuation: Valuation, timeout_s: float | None = None, *, for_s: float | None = None
+    ) -> Band | None:
         """Bid, and give the device's band in the first round that counts the bid. None if it sat out."""
-        grant = self.wait_for_round(self.set_bids({device: valuation}), timeout_s)["grants"].get(device)
+        first = self.set_bids({device: valuation}, for_s=for_s)
+        grant = self.wait_for_round(first, timeout_s)["grants"].get(device)
         return Band(grant["low_hz"], grant["high_hz"]) if grant else None
 
     def events(self) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from .fleet.report import RadioReport
 from .money.records import Bill, Coins, Credit, Hex64, Lease, Payment
+from .reports.accounts import Standing
 from .reports.history import PastRound
 from .site.bid import Bid
 
@@ -47,6 +48,9 @@ class SiteInfo(BaseModel):
     entities: list[str]
     devices: dict[str, DeviceInfo]
     edges: list[tuple[str, str]] | None
+    horizon_rounds: int | None = Field(
+        None, description="Under an allowance, bids are paced over so many rounds."
+    )
 
 
 class Status(BaseModel):
@@ -58,6 +62,7 @@ class Status(BaseModel):
     balance_coins: dict[str, int]
     incumbents: list[Edges]
     sweeps: int
+    accounts: dict[str, Standing]
 
 
 class Spectrum(BaseModel):
@@ -84,6 +89,13 @@ class Me(BaseModel):
     bill: Bill | None = None
     balance_coins: int | None = None
     warning: str | None = None
+    resting: list[str] = Field(default_factory=list, description="Its devices that have no bid.")
+    bids_until: dict[str, str] = Field(
+        default_factory=dict, description="When a bid ends, and its device rests."
+    )
+    multiplier: float | None = Field(
+        None, description="Under an allowance, what its bids were multiplied by."
+    )
 
 
 class Accepted(BaseModel):
@@ -91,13 +103,14 @@ class Accepted(BaseModel):
 
 
 class OpenBill(BaseModel):
-    """`bids` are those from which the round was computed."""
+    """`bids` are those from which the round was computed, with their gains times `multiplier`."""
 
     id: str
     round: int
     bill: Bill
     grants: dict[str, Lease]
     bids: dict[str, Bid]
+    multiplier: float = 1.0
 
 
 class Wallet(BaseModel):
@@ -106,6 +119,10 @@ class Wallet(BaseModel):
     entries: int
     credits: list[Credit]
     bill: OpenBill | None
+
+
+class Rest(Request):
+    devices: list[Text]
 
 
 class NewChain(Request):

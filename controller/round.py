@@ -5,7 +5,7 @@ bids ─▶ free spectrum ─▶ mechanism ─▶ check ─▶ collect payments 
 
 import logging
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import ExitStack
 from itertools import count
 from os import PathLike
@@ -20,6 +20,7 @@ from .fleet.backends import radios_for
 from .fleet.fleet import Fleet
 from .fleet.handover import handover
 from .fleet.report import RadioReport
+from .market.enrolment import enrolled
 from .market.market import Market, Sale
 from .money.invoices import Agents, NoAgents
 from .money.treasury import Treasury
@@ -56,11 +57,13 @@ class Controller:
         self._watch = Watch(site, self._fleet, self._clock, self.latch, self.state_dir, self._stopping.is_set)
         self.lookout = self._watch.lookout
 
-    def run_round(self, bids: Mapping[str, Valuation] | None = None) -> RoundReport:
-        """One round. `bids` replace the site file's, by device."""
+    def run_round(
+        self, bids: Mapping[str, Valuation] | None = None, resting: Collection[str] = ()
+    ) -> RoundReport:
+        """One round. `bids` replace the site file's, by device. The devices in `resting` take no part."""
         self._watch.patrol(self.treasury.ledger)
         free = self._watch.free_spectrum()
-        entrants = self._market.admit(bids or {}, free)
+        entrants = self._market.admit(bids or {}, resting, free)
         entrants, assignment = self._market.allocate(entrants)
         sale = self._market.collect(entrants, assignment)
         self._fleet.retune(sale.bands)
@@ -74,7 +77,9 @@ class Controller:
             ledger.set_footprints(self._fleet.scene.footprints({}))
         balances = self.treasury.balances_coins()
         balance_coins = {entity: balances[entity] for entity in self.site.entities}
-        return RoundReport(sale.assignment, sale.settlement, balance_coins, radios, sale.warnings)
+        return RoundReport(
+            sale.assignment, sale.settlement, balance_coins, radios, sale.warnings, sale.multipliers
+        )
 
     def run(self, rounds: int | None = None, period_s: float | None = None) -> Iterator[RoundReport]:
         """Yield each round once its radios are on air, and let it last one period."""
@@ -124,7 +129,8 @@ class Controller:
                 raise
             self._fleet.connect()
             self.treasury = undo.enter_context(Treasury(self.state_dir, site=site.name, coin=site.money.coin))
-            self._market = Market(site, self.treasury, self._fleet, self._agents, self._silenced)
+            means = undo.enter_context(enrolled(site, self.treasury, self.state_dir))
+            self._market = Market(site, self.treasury, means, self._fleet, self._agents, self._silenced)
             undo.enter_context(handover(self._fleet, self.treasury.ledger))
             self._resources = undo.pop_all()
         if not site.may_transmit:

@@ -36,7 +36,7 @@ class Lab:
         return Controller(self.site, self.state_dir, radios=self.open_radios(), clock=self.clock)
 
     def watcher(self):
-        graph = self.site.problem.graph
+        graph = self.site.everyone.graph
         return Watcher(next(iter(self.models.values())).air, graph.has_edge if graph else lambda *_: True)
 
 

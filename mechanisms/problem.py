@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -177,3 +177,11 @@ class Problem:
         return [
             tuple(sorted(map(index.__getitem__, adjacent.get(device.name, ())))) for device in self.devices
         ]
+
+
+def with_devices(problem: Problem, devices: Sequence[Device]) -> Problem:
+    """The same rules and graph, for some of its devices."""
+    graph = problem.graph
+    if graph is not None and len(devices) < len(graph):
+        graph = graph.subgraph(device.name for device in devices).copy()
+    return replace(problem, devices=devices, graph=graph)

@@ -19,11 +19,11 @@ class BidsFile:
     def __init__(self, client: Client, path: Path) -> None:
         self.path = path
         self._client = client
-        self._versions: deque[Mapping[str, Bid]] = deque([load_bids(path)], _VERSIONS)
+        self._versions: deque[Mapping[str, Bid | None]] = deque([load_bids(path)], _VERSIONS)
         self._fault = ""
 
     def has_made(self, device: str, bid: Bid) -> bool:
-        return any(device in own and own[device].valuation == bid.valuation for own in self._versions)
+        return any((own := each.get(device)) and own.valuation == bid.valuation for each in self._versions)
 
     def submit(self, devices: Sequence[str]) -> None:
         self._send(self._versions[-1], devices)
@@ -40,9 +40,13 @@ class BidsFile:
                 log.warning("The earlier bids stand. %s", error)
             self._fault = str(error)
 
-    def _send(self, bids: Mapping[str, Bid], devices: Sequence[str]) -> None:
+    def _send(self, bids: Mapping[str, Bid | None], devices: Sequence[str]) -> None:
         if lacking := [name for name in devices if name not in bids]:
-            raise BadInput(f"{self.path} has no bid for {', '.join(lacking)}. Give one for every device.")
+            raise BadInput(
+                f"{self.path} has no bid for {', '.join(lacking)}. Give one, or rest, for every device."
+            )
         if unknown := [name for name in bids if name not in devices]:
             log.warning("This entity has no device %s, so that bid is ignored.", ", ".join(unknown))
-        self._client.set_bids({name: bids[name].valuation for name in devices})
+        self._client.set_bids({name: bid.valuation for name in devices if (bid := bids[name])})
+        if resting := [name for name in devices if bids[name] is None]:
+            self._client.rest(*resting)

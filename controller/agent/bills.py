@@ -5,17 +5,38 @@ import math
 from ..errors import PaymentRefused
 from ..messages import OpenBill, SiteInfo
 from ..money.books import Books
+from ..site.bid import Bid
 
 
 def check_bill(bill: OpenBill, entity: str, books: Books, site: SiteInfo, max_price: float) -> None:
     price = bill.bill.price
     if bill.round != books.rounds + 1 or not bill.grants or bill.grants.keys() != bill.bids.keys():
         raise PaymentRefused("the bill does not follow from the ledger.")
-    most = math.fsum(
-        site.base_charge + value(lease.high_hz - lease.low_hz) - value(site.min_width_hz)
-        for value, lease in ((bill.bids[name].valuation.value, lease) for name, lease in bill.grants.items())
+    most = len(bill.grants) * site.base_charge + _multiplier(bill, entity, books, site) * math.fsum(
+        _gain(bill.bids[name], site, lease.high_hz - lease.low_hz) for name, lease in bill.grants.items()
     )
     if price > min(most * (1 + 1e-9) + 1e-9, max_price):
         raise PaymentRefused(f"its price, {price:g}, is more than the bids allow, or than --max-price.")
     if bill.bill != books.bill(entity, price):
         raise PaymentRefused(f"its price does not come to {bill.bill.coins} coins.")
+
+
+def _gain(bid: Bid, site: SiteInfo, width_hz: int, rounding: int = 1) -> float:
+    """The most that the mechanism's rounding of each step can make of it or, with -1, the least."""
+    value, least = bid.valuation.value(width_hz), bid.valuation.value(site.min_width_hz)
+    steps = (width_hz - site.min_width_hz) / site.step_hz
+    return value - least + rounding * 1e-12 * steps * max(1, value)
+
+
+def _multiplier(bill: OpenBill, entity: str, books: Books, site: SiteInfo) -> float:
+    """Pacing never stakes more than the balance, and there is none without an allowance in the ledger."""
+    if not books.earnings.income_coins(entity):
+        if bill.multiplier != 1:
+            raise PaymentRefused("the bill multiplies the bids, and the ledger has no allowance.")
+        return 1
+    whole_gain = math.fsum(
+        _gain(bid, site, site.devices[name].max_width_hz, rounding=-1) for name, bid in bill.bids.items()
+    )
+    if bill.multiplier * whole_gain * (1 - 1e-6) > books.balance_coins(entity) * float(site.coin):
+        raise PaymentRefused(f"its multiplier, {bill.multiplier:g}, would stake more than the balance.")
+    return bill.multiplier

@@ -10,9 +10,10 @@ from typing import Self
 
 from ..client import Client, ServiceRefused, ServiceUnreachable
 from ..errors import PaymentRefused
+from ..market.bars import bar_notice
 from ..messages import OpenBill, SiteInfo, Wallet
 from ..money.mint import Mint
-from ..money.records import Credit
+from ..money.records import ENTRY_FORMAT, Credit
 from ..money.wallet import pay
 from ..store.keyring import Keyring
 from ..store.lock import exclusive
@@ -39,6 +40,7 @@ class Agent:
         self._site: SiteInfo | None = None
         self._devices: list[str] = []
         self._entity = self._last_bill = ""
+        self._last_notice: str | None = None
 
     def __enter__(self) -> Self:
         with ExitStack() as files:
@@ -72,10 +74,13 @@ class Agent:
         if self._bids:
             self._bids.follow(self._devices)
         wallet = Wallet.model_validate(
-            self._client.request("GET", "/me/wallet", seen=self._last_bill, wait=not returning)
+            self._client.request(
+                "GET", "/me/wallet", seen=self._last_bill, wait=not returning, format=ENTRY_FORMAT
+            )
         )
         if wallet.entries != self._witness.entries:
             self._witness.catch_up(self._entity)
+        self._tell_of_bar()
         if wallet.bill:
             self._consider(wallet.bill, site)
         for credit in wallet.credits:
@@ -85,10 +90,16 @@ class Agent:
         self._entity = self._client.me()["entity"] or ""
         site = SiteInfo.model_validate(self._client.request("GET", "/site"))
         self._devices = [name for name, device in site.devices.items() if device.entity == self._entity]
-        self._witness.catch_up(self._entity)
+        self._witness.catch_up(self._entity, returning=True)
         if self._bids:
             self._bids.submit(self._devices)
         return site
+
+    def _tell_of_bar(self) -> None:
+        notice = bar_notice(self._witness.books, self._entity)
+        if notice and notice != self._last_notice:
+            log.warning("%s", notice)
+        self._last_notice = notice
 
     def _redeem(self, credit: Credit) -> None:
         tail = self._mint.strike(credit.coins)

@@ -1,6 +1,7 @@
 """Tables and bars for the terminal. Names go in as `Text`, so that none is read as markup."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -12,6 +13,7 @@ from rich.text import Text
 from mechanisms import Assignment, Band
 from mechanisms.band import megahertz, subtract
 
+from ..files.units import in_words
 from ..reports.round_report import RoundReport
 from ..site import Site
 
@@ -93,11 +95,35 @@ def show_status(status: Mapping[str, Any]) -> None:
         )
     title = f"Round {last['round']}" + (", muted by the operator" if status["muted"] else "")
     show_table(title, ["Device", "Entity", "Band", "Your value", "Radio"], rows)
-    prices = {entity: f"{bill['price']:.2f}" for entity, bill in last["bills"].items()}
-    accounts = [(entity, prices.get(entity, ""), coins) for entity, coins in status["balance_coins"].items()]
-    show_table("Accounts", ["Entity", "Price", "Balance"], accounts)
+    _show_accounts(status, last["bills"])
+    for name, time in me.get("bids_until", {}).items():
+        print(f"{name} rests from {datetime.fromisoformat(time).astimezone():%Y-%m-%d %H:%M:%S %Z}.")
+    if me.get("multiplier"):
+        print(
+            f"Bids are paced: yours counted {me['multiplier']:.3g} times in this round, against your usual ones."
+        )
     if me.get("warning"):
         print(me["warning"])
+
+
+def _show_accounts(status: Mapping[str, Any], bills: Mapping[str, Any]) -> None:
+    accounts = status.get("accounts", {})
+    paced = any(each["income_coins"] for each in accounts.values())
+    rows = []
+    for entity, coins in status["balance_coins"].items():
+        rows.append(row := [entity, f"{bills[entity]['price']:.2f}" if entity in bills else "", coins])
+        if each := accounts.get(entity):
+            row += [
+                each["income_coins"] or "none",
+                f"{each['recent_spectrum_share']:.0%}",
+                f"{each['spectrum_share']:.0%}",
+            ]
+            row += [] if paced else ["" if each["lasts_s"] is None else in_words(each["lasts_s"])]
+    columns = ["Entity", "Price", "Balance", "Income a round", "Spectrum lately", "In all", "Money lasts"]
+    show_table("Accounts", columns[: len(rows[0])], rows)
+    for entity, each in accounts.items():
+        if each["barred_through"]:
+            print(f"{entity} is barred for unpaid bills, through round {each['barred_through']}.")
 
 
 def show_scan(site: Site, found: "Occupancy") -> None:

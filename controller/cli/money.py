@@ -8,31 +8,45 @@ from typing import Annotated
 
 import typer
 
-from ..errors import BadInput, FairbandError, PaymentRefused
-from .options import Json, State, create, print_json
+from ..errors import BadInput
+from .options import Json, State, create, print_json, reading
 
 bank = typer.Typer(no_args_is_help=True, help="Reload wallets and show balances.")
 
 
-def audit(state: State) -> None:
-    """Verify every certificate and payment, from public data alone."""
-    from ..money.journal import Reader
+def audit(
+    state: State,
+    trusted: Annotated[
+        str | None,
+        typer.Option(
+            "--from", metavar="DIGEST", help="Start from this checkpoint, which an earlier audit printed."
+        ),
+    ] = None,
+) -> None:
+    """Verify every certificate, payment and issue of income, from public data alone."""
+    from ..money.audit import audit
+    from ..money.checkpoints import digest_of
     from ..store.ledger import Ledger
+    from .progress import showing_progress
 
-    reader = Reader()
     with Ledger(state) as ledger:
-        try:
-            reader.audit(ledger.entries())
-            books = reader.books
-        except PaymentRefused as error:
-            raise FairbandError(f"The audit of {ledger.path} failed: {error}.") from None
-        ledger.check_integrity()
-    issued, paid = sum(books.issued_coins.values()), sum(books.paid_coins.values())
+        with showing_progress("Audited", "entries") as progress:
+            reader = audit(ledger, trusted, progress)
+        books, checkpoint = reader.books, ledger.lasting_checkpoint(reader.count)
+    issued, paid = books.issued_coins.total(), books.paid_coins.total()
     print(
-        f"The audit passed: {books.rounds} rounds and {books.verifier.serials.total()} certificates. "
-        f"Of {issued} coins issued, {paid} are paid and {issued - paid} are left.\n"
-        f"Bank key: {books.opening.bank_key}\nDigest of entry {reader.count}: {reader.digest.hex()[:32]}"
+        f"The audit passed{', from the trusted checkpoint on' if trusted else ''}: "
+        f"{books.rounds} rounds and {books.verifier.serials.total()} certificates. "
+        f"Of {issued} coins issued, {paid} are paid and {issued - paid} are left."
     )
+    if books.earnings.rule:
+        earned, undrawn = books.earnings.earned_coins.total(), books.earnings.undrawn_coins.total()
+        print(f"The allowance has earned {earned} coins, of which {earned - undrawn} are drawn.")
+    print(f"Bank key: {books.opening.bank_key}\nDigest of entry {reader.count}: {reader.digest.hex()[:32]}")
+    if checkpoint:
+        print(
+            f"Checkpoint at entry {checkpoint.number}. To audit on from there: --from {digest_of(checkpoint)}"
+        )
 
 
 def history(
@@ -44,21 +58,38 @@ def history(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write to this new file, not the terminal.")
     ] = None,
+    since: Annotated[
+        str | None,
+        typer.Option("--from", "--since", metavar="DATE", help="Such as 2027-01-04, or 2027-01-04T14:30."),
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option("--until", "--to", metavar="DATE", help="A date alone counts to its end.")
+    ] = None,
 ) -> None:
     """Export past rounds: grants, prices and what the radios did."""
-    from ..reports.history import all_rounds, owners, write_csv
+    from ..files.times import moment
+    from ..money.replay import books_of
+    from ..reports.history import rounds_between, write_csv
     from ..store.ledger import Ledger
 
+    with reading("--from"):
+        start = None if since is None else moment(since)
+    with reading("--until"):
+        end = None if until is None else moment(until, end_of_day=True)
+    if start and end and end <= start:
+        raise BadInput(f"--until {until} is not after --from {since}. Swap them.")
     # Without the byte-order mark, Excel misreads names that are not ASCII.
     encoding = "utf-8" if json else "utf-8-sig"
     with (
         Ledger(state) as ledger,
         create(out, encoding) if out else nullcontext(sys.stdout) as file,
     ):
+        books = books_of(ledger)
+        rounds = rounds_between(ledger, books, after, start, end)
         if json:
-            file.writelines(f"{past.model_dump_json()}\n" for past in all_rounds(ledger, after))
+            file.writelines(f"{past.model_dump_json()}\n" for past in rounds)
         else:
-            write_csv(all_rounds(ledger, after), owners(ledger), file)
+            write_csv(rounds, books.owners, file)
 
 
 @bank.command()
@@ -86,19 +117,22 @@ def reload(
 @bank.command()
 def balances(state: State, json: Json = False) -> None:
     """Show each entity's coins, and the devices that hold them."""
-    from ..money.treasury import Treasury
+    from ..money.replay import books_of
+    from ..store.ledger import Ledger
     from . import display
 
-    with Treasury(state) as treasury:
-        books = treasury.books
-        coins = treasury.balances_coins()
+    with Ledger(state) as ledger:
+        books = books_of(ledger)
+    coins = {entity: books.balance_coins(entity) for entity in books.entities}
+    unminted = {entity: coins[entity] - books.ready_coins(entity) for entity in coins}
     held: dict[str, Counter[str]] = {entity: Counter() for entity in coins}
     for entity, devices in held.items():
         for account in books.accounts(entity):
             devices[account.certificate.device] += account.remainder
     # Coins that a former keeper holds cannot be spent for now, but they are not lost.
     waiting = {
-        entity: books.issued_coins[entity] - books.paid_coins[entity] - coins[entity] for entity in coins
+        entity: books.issued_coins[entity] - books.paid_coins[entity] - books.ready_coins(entity)
+        for entity in coins
     }
     if json:
         print_json(
@@ -107,6 +141,8 @@ def balances(state: State, json: Json = False) -> None:
                     "coins": coins[entity],
                     "devices": held[entity],
                     "with_former_keeper": waiting[entity],
+                    "unminted": unminted[entity],
+                    "income_coins": books.earnings.income_coins(entity) or None,
                 }
                 for entity in coins
             }
@@ -114,6 +150,8 @@ def balances(state: State, json: Json = False) -> None:
         return
     for entity in filter(waiting.get, coins):
         held[entity]["its former keeper"] = waiting[entity]
+    for entity in filter(unminted.get, coins):
+        held[entity]["income not yet minted"] = unminted[entity]
     rows = [
         (
             entity,

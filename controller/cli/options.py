@@ -4,7 +4,8 @@ import json
 import math
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, TextIO
 
@@ -44,6 +45,15 @@ def create(path: Path, encoding: str = "utf-8") -> TextIO:
         return path.open("x", encoding=encoding, newline="")
     except OSError as error:
         raise BadInput(f"{path} cannot be created: {error.strerror}. Choose another name.") from None
+
+
+@contextmanager
+def reading(flag: str) -> Iterator[None]:
+    """Blame this flag for a value that cannot be parsed."""
+    try:
+        yield
+    except ValueError as error:
+        raise BadInput(f"{flag}: {error}") from None
 
 
 def warn(message: str) -> None:

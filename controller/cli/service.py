@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import BadInput
-from .options import Json, Period, SitePath, SiteState, on_signals, print_json, warn
+from .options import Json, Period, SitePath, SiteState, on_signals, print_json, reading, warn
 
 if TYPE_CHECKING:
     from ..client import Client
@@ -121,6 +121,13 @@ def bid(
         list[str] | None, typer.Option(metavar="WIDTH=VALUE", help="Once for each point of a table.")
     ] = None,
     reset: Annotated[bool, typer.Option("--reset", help="Return to the site file's bid.")] = False,
+    rest: Annotated[
+        bool, typer.Option("--rest", help="Give up the band, and pay nothing, until the next bid.")
+    ] = False,
+    lifetime: Annotated[
+        str | None,
+        typer.Option("--for", metavar="DURATION", help="Such as 2h. After that, the device rests."),
+    ] = None,
     wait: Annotated[bool, typer.Option("--wait", help="Wait for the round, and print the band.")] = False,
     url: Url = None,
     token_file: TokenFile = None,
@@ -129,15 +136,32 @@ def bid(
     """Set the bid of one of your devices."""
     from mechanisms import Band
 
+    from ..files.units import seconds
     from ..site.bid import parse_bid
 
-    if reset and (form or beta or demand or point):
-        raise BadInput("--reset withdraws your bid, so it takes no other. Give one or the other.")
+    has_terms = bool(form or beta or demand or point)
+    if (reset or rest) and (reset + rest + has_terms + (lifetime is not None)) > 1:
+        raise BadInput(
+            f"{'--rest' if rest else '--reset'} withdraws your bid, so it takes no other. Give one or the other."
+        )
+    with reading("--for"):
+        for_s = None if lifetime is None else seconds(lifetime)
+        if for_s is not None and for_s <= 0:
+            raise ValueError(f"{lifetime} is no time at all. Give one like 2h, or use --rest.")
     points = [each.split("=") for each in point] if point else None
     keys = {"form": form or ("table" if points else "log"), "beta": beta, "demand": demand, "points": points}
     with _client(url, token_file, ca) as client:
-        number = client.set_bids({device: None if reset else parse_bid(keys).valuation})
-        print(f"The bid counts from round {number}.", flush=True)
+        if rest:
+            print(f"{device} rests from round {(number := client.rest(device))}.", flush=True)
+        else:
+            # With --for alone, the standing bid gets the time.
+            standing = client.me()["bids"].get(device) if for_s and not has_terms else None
+            number = client.set_bids(
+                {device: None if reset else parse_bid(standing or keys).valuation}, for_s=for_s
+            )
+            print(
+                f"The bid counts from round {number}" + (f", for {lifetime}." if for_s else "."), flush=True
+            )
         if wait:
             past = client.wait_for_round(number)
             lease = past["grants"].get(device)

@@ -12,3 +12,5 @@ MAX_TABLE_POINTS = 1000
 MAX_NAME_LENGTH = 100
 # Minting or spending a whole chain of this length takes some ten seconds.
 MAX_CHAIN_COINS = 10_000_000
+# An entity's income for one round. Paying and verifying each take a hash a coin.
+MAX_INCOME_COINS = 1_000_000

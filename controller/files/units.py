@@ -54,7 +54,7 @@ def metres(value: object) -> float:
 
 
 def seconds(value: object) -> float:
-    return _measure(value, {"s": 1, "ms": Decimal("0.001"), "min": 60, "h": 3600}, "30 s")
+    return _measure(value, {"s": 1, "ms": Decimal("0.001"), "min": 60, "h": 3600, "d": 86_400}, "30 s")
 
 
 def decibels(value: object) -> float:
@@ -63,3 +63,11 @@ def decibels(value: object) -> float:
 
 def dbm(value: object) -> float:
     return _measure(value, {"dBm": 1}, "16 dBm")
+
+
+def in_words(duration_s: float) -> str:
+    """A rough duration, in the largest unit of which it has two."""
+    unit, size_s = next(
+        (each for each in (("d", 86_400), ("h", 3600), ("min", 60)) if duration_s >= 2 * each[1]), ("s", 1)
+    )
+    return f"{duration_s / size_s:,.0f} {unit}"

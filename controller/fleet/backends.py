@@ -11,7 +11,7 @@ from ..site import Site
 
 def simulated_plutos(site: Site, clock: Clock | None = None) -> dict[str, PlutoModel]:
     """One model for each device, all in one air, for the mock or the emulator to serve."""
-    simulation, graph = site.simulation, site.problem.graph
+    simulation, graph = site.simulation, site.everyone.graph
 
     def unplaced_loss_db(one: str, other: str) -> float:
         apart = graph is not None and one in graph and other in graph and not graph.has_edge(one, other)

@@ -1,32 +1,71 @@
 """What the ledger's entries add up to. The controller and the audit keep the same books."""
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from ..errors import PaymentRefused
-from .records import Bill, Certificate, Credit, Custody, Entry, Opening, Payment, Settlement
+from .arrears import UNPAID, Arrears
+from .earnings import Earnings
+from .records import (
+    ENTRY_FORMAT,
+    Allowance,
+    Bill,
+    Certificate,
+    Credit,
+    Custody,
+    Entry,
+    Income,
+    Opening,
+    Payment,
+    Settlement,
+)
+from .usage import Usage
 from .verifier import Account, Verifier
 
 NO_ROOM = "no room in the band"
 
 
+@dataclass
 class Books:
-    def __init__(self, opening: Opening) -> None:
-        self.opening = opening
-        self.verifier = Verifier(opening)
-        self.rounds = 0
-        self.owners: dict[str, str] = {}
-        self.agent_entities: set[str] = set()
-        self.credits = 0
-        self.open_credits: dict[int, Credit] = {}
-        self.last_without_room: dict[str, int] = {}
-        self.issued_coins: dict[str, int] = defaultdict(int)
-        self.paid_coins: dict[str, int] = defaultdict(int)
-        self._coin = Fraction(opening.coin)
-        if not self._coin:
+    """These fields are what a checkpoint stores. `setbacks` are the rounds before which the clock was put back."""
+
+    verifier: Verifier
+    rounds: int = 0
+    time: str = ""
+    setbacks: list[int] = field(default_factory=list)
+    owners: dict[str, str] = field(default_factory=dict)
+    agent_entities: set[str] = field(default_factory=set)
+    credits: int = 0
+    open_credits: dict[int, Credit] = field(default_factory=dict)
+    last_without_room: dict[str, int] = field(default_factory=dict)
+    issued_coins: Counter[str] = field(default_factory=Counter)
+    paid_coins: Counter[str] = field(default_factory=Counter)
+    # A fraction of a coin, as a numerator and a denominator.
+    carry_coins: dict[str, tuple[int, int]] = field(default_factory=dict)
+    earnings: Earnings = field(default_factory=Earnings)
+    arrears: Arrears = field(default_factory=Arrears)
+    usage: Usage = field(default_factory=Usage)
+
+    def __post_init__(self) -> None:
+        self._coin = Fraction(self.opening.coin).as_integer_ratio()
+        if not self._coin[0]:
             raise PaymentRefused("the coin is worth nothing")
-        self._carry_coins: dict[str, Fraction] = defaultdict(Fraction)
+
+    @property
+    def opening(self) -> Opening:
+        return self.verifier.opening
+
+    @property
+    def entities(self) -> list[str]:
+        return list(dict.fromkeys([*self.issued_coins, *self.owners.values(), *self.earnings.earned_coins]))
+
+    @property
+    def entry_format(self) -> int:
+        """The oldest format whose readers know every entry so far."""
+        return ENTRY_FORMAT if self.earnings.rule else 1
 
     def accounts(self, entity: str) -> list[Account]:
         """The chains that the entity can spend. Those of a former keeper wait until that keeper is back."""
@@ -37,15 +76,33 @@ class Books:
             if (each.certificate.credit is not None) == by_agent
         ]
 
-    def balance_coins(self, entity: str) -> int:
-        return sum(account.remainder for account in self.accounts(entity))
+    def ready_coins(self, entity: str) -> int:
+        """What the entity can pay with now."""
+        return sum([account.remainder for account in self.accounts(entity)])
 
-    def _owed_coins(self, entity: str, price: float) -> Fraction:
-        return self._carry_coins[entity] + Fraction(price) / self._coin
+    def drawn_coins(self, entity: str) -> int:
+        """Its ready coins, and the income that its agent has yet to collect."""
+        pending = map(
+            self.open_credits.__getitem__, self.earnings.credits if entity in self.agent_entities else ()
+        )
+        return self.ready_coins(entity) + sum(credit.coins for credit in pending if credit.entity == entity)
+
+    def balance_coins(self, entity: str) -> int:
+        return self.drawn_coins(entity) + self.earnings.undrawn_coins[entity]
+
+    def _charge(self, entity: str, price: float) -> tuple[int, tuple[int, int]]:
+        """The coins owed, rounded half to even, and the fraction left. `Fraction` would double an audit's time."""
+        (carried, over), (top, bottom) = self.carry_coins.get(entity, (0, 1)), price.as_integer_ratio()
+        top, bottom = top * self._coin[1], bottom * self._coin[0]
+        denominator = math.lcm(over, bottom)
+        owed = carried * (denominator // over) + top * (denominator // bottom)
+        coins, left = divmod(owed, denominator)
+        coins = max(0, coins + (2 * left + coins % 2 > denominator))
+        return coins, (owed - coins * denominator, denominator)
 
     def bill(self, entity: str, price: float) -> Bill:
         """The fraction left by each bill goes into the next, so an entity is never half a coin out."""
-        return Bill(price=price, coins=max(0, round(self._owed_coins(entity, price))))
+        return Bill(price=price, coins=self._charge(entity, float(price))[0])
 
     def verify_payments(self, entity: str, bill: Bill, payments: Sequence[Payment]) -> None:
         """Refuse unless these payments are the entity's own, are good, and settle its bill for the next round."""
@@ -74,7 +131,7 @@ class Books:
         ) - entry.bills.keys():
             raise PaymentRefused(f"{entity} has a grant or a payment, but no bill")
         for entity, bill in entry.bills.items():
-            if bill != self.bill(entity, bill.price):
+            if bill.coins != self._charge(entity, bill.price)[0]:
                 raise PaymentRefused(f"{entity}'s price of {bill.price} does not come to {bill.coins} coins")
             self.verify_payments(entity, bill, payments[entity])
 
@@ -86,35 +143,63 @@ class Books:
                 (self.agent_entities.add if entry.keeper == "agent" else self.agent_entities.discard)(
                     entry.entity
                 )
+            case Allowance():
+                self.earnings.adopt(entry)
+                self.owners |= {
+                    name: entity for entity, each in entry.earners.items() for name in each.devices
+                }
+            case Income():
+                self._enter_income(entry.issue)
             case Credit():
-                if entry.number != self.credits + 1:
-                    raise PaymentRefused(f"credit {entry.number} is out of sequence")
-                self.credits, self.open_credits[entry.number] = entry.number, entry
+                self._open_credit(entry)
                 self.owners[entry.device] = entry.entity
             case Certificate():
-                if entry.credit is not None:
-                    credit = self.open_credits.pop(entry.credit, None)
-                    if not credit or (credit.entity, credit.device, credit.coins) != (
-                        entry.entity,
-                        entry.device,
-                        entry.length,
-                    ):
-                        raise PaymentRefused(f"the certificate of {entry.device} matches no open credit")
-                self.verifier.register(entry)
+                self._enter_certificate(entry)
                 # An agent may redeem a credit after its device has moved to another entity.
                 if entry.credit is None:
                     self.owners[entry.device] = entry.entity
-                self.issued_coins[entry.entity] += entry.length
             case Settlement():
-                for payment in entry.payments:
-                    self.verifier.count(payment)
-                for entity, bill in entry.bills.items():
-                    self._carry_coins[entity] = self._owed_coins(entity, bill.price) - bill.coins
-                    self.paid_coins[entity] += bill.coins
-                self.rounds = entry.round
-                self.last_without_room |= {
-                    name: entry.round for name, why in entry.sat_out.items() if why == NO_ROOM
-                }
+                self._enter_round(entry)
+
+    def _enter_income(self, issue: Certificate | Credit) -> None:
+        if isinstance(issue, Credit):
+            self.earnings.draw(issue.entity, issue.coins)
+            self._open_credit(issue)
+            self.earnings.credits.add(issue.number)
+        else:
+            self.earnings.draw(issue.entity, issue.length)
+            self._enter_certificate(issue)
+
+    def _open_credit(self, credit: Credit) -> None:
+        if credit.number != self.credits + 1:
+            raise PaymentRefused(f"credit {credit.number} is out of sequence")
+        self.credits, self.open_credits[credit.number] = credit.number, credit
+
+    def _enter_certificate(self, certificate: Certificate) -> None:
+        if certificate.credit is not None:
+            self.earnings.credits.discard(certificate.credit)
+            credit = self.open_credits.pop(certificate.credit, None)
+            terms = certificate.entity, certificate.device, certificate.length
+            if not credit or (credit.entity, credit.device, credit.coins) != terms:
+                raise PaymentRefused(f"the certificate of {certificate.device} matches no open credit")
+        self.verifier.register(certificate)
+        self.issued_coins[certificate.entity] += certificate.length
+
+    def _enter_round(self, settlement: Settlement) -> None:
+        for payment in settlement.payments:
+            self.verifier.count(payment)
+        for entity, bill in settlement.bills.items():
+            self.carry_coins[entity] = self._charge(entity, bill.price)[1]
+            self.paid_coins[entity] += bill.coins
+        if settlement.time < self.time:
+            self.setbacks.append(settlement.round)
+        self.rounds, self.time = settlement.round, settlement.time
+        if sat_out := settlement.sat_out.items():
+            self.last_without_room |= {name: self.rounds for name, why in sat_out if why == NO_ROOM}
+            for entity in {self.owners.get(name, "") for name, why in sat_out if why == UNPAID}:
+                self.arrears.note_miss(entity, self.rounds)
+        self.usage.note(settlement)
+        self.earnings.accrue(self.balance_coins)
 
     def _payer(self, payment: Payment) -> str:
         return self.verifier.account(payment).certificate.entity

@@ -9,16 +9,19 @@ from mechanisms import Band
 from .records import Bill, Payment
 
 AGENT_AWAY = "its agent is away"
-UNPAID = "bill unpaid"
 
 
 @dataclass(frozen=True)
 class Invoice:
-    """What an entity owes for a round, and the bands that it gets by paying."""
+    """What an entity owes for a round, and the bands that it gets by paying.
+
+    The mechanism saw its bids' gains times `multiplier`.
+    """
 
     round: int
     bill: Bill
     grants: Mapping[str, Band]
+    multiplier: float = 1.0
 
 
 class Agents(Protocol):

@@ -4,7 +4,7 @@ An entry's digest covers its text and the digest before it, and the bank signs t
 be changed, dropped or moved without the bank's key.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from hashlib import sha512
 
 from pydantic import ValidationError
@@ -13,20 +13,34 @@ from ..errors import PaymentRefused
 from ..store.ledger import Sealed
 from .bank import Bank, is_signed
 from .books import Books
+from .checkpoints import Checkpoint
 from .records import ENTRY, Entry, Opening, Settlement
+from .verifier import Verifier
 
 
 class Reader:
-    def __init__(self) -> None:
-        self.count = 0
-        self.digest = b""
-        self._books: Books | None = None
+    def __init__(self, start: Checkpoint | None = None) -> None:
+        self.count = start.entries if start else 0
+        self.digest = bytes.fromhex(start.digest) if start else b""
+        self._books = start.books if start else None
 
     @property
     def books(self) -> Books:
         if self._books is None:
             raise PaymentRefused("the ledger is empty")
         return self._books
+
+    def checkpoint(self) -> Checkpoint:
+        """It shares this reader's books, so use it before reading on."""
+        self.books.verifier.forget_spent()
+        return Checkpoint(self.count, self.digest.hex(), self.books)
+
+    def require_last(self, page: Sequence[Sealed]) -> None:
+        """Refuse a ledger unless this page of it starts with the last entry read."""
+        if not page or page[0].number != self.count:
+            raise PaymentRefused(f"entry {self.count}: it is gone")
+        if not is_signed(self.books.opening, self.digest, page[0].seal):
+            raise PaymentRefused(f"entry {self.count}: it is not the one that was read before")
 
     def _digest_after(self, body: str) -> bytes:
         return sha512(b"fairband ledger 1" + self.digest + body.encode()).digest()
@@ -50,13 +64,14 @@ class Reader:
             raise PaymentRefused(f"the bank's seal does not cover the entries up to {self.count}")
 
     def _read(self, sealed: Sealed, verify: bool) -> None:
-        about = f"entry {self.count + 1}"
+        entry = None
         try:
             if sealed.number != self.count + 1:
                 raise PaymentRefused("it is missing")
             entry = ENTRY.validate_json(sealed.body)
-            about += f" (round {entry.round})" if isinstance(entry, Settlement) else f" ({entry.kind})"
-            books = Books(entry) if self._books is None and isinstance(entry, Opening) else self.books
+            books = (
+                Books(Verifier(entry)) if self._books is None and isinstance(entry, Opening) else self.books
+            )
             digest = self._digest_after(sealed.body)
             if verify:
                 books.verify(entry)
@@ -65,7 +80,10 @@ class Reader:
             if self._books is not None:
                 books.enter(entry)
         except ValidationError:
-            raise PaymentRefused(f"{about}: it cannot be read") from None
+            raise PaymentRefused(f"entry {self.count + 1}: it cannot be read") from None
         except PaymentRefused as error:
-            raise PaymentRefused(f"{about}: {error}") from None
+            kind = entry and (
+                f" (round {entry.round})" if isinstance(entry, Settlement) else f" ({entry.kind})"
+            )
+            raise PaymentRefused(f"entry {self.count + 1}{kind or ''}: {error}") from None
         self._books, self.digest, self.count = books, digest, sealed.number

@@ -1,7 +1,10 @@
 """Chains, made into a keyring and read back from it."""
 
+from collections.abc import Iterable
+
 from ..store.keyring import Keyring
 from .chain import LINK_BYTES, Chain
+from .verifier import Account
 
 
 class Mint:
@@ -14,6 +17,12 @@ class Mint:
         checkpoints = b"".join(map(chain.checkpoint, range(chain.length // chain.spacing + 1)))
         self._keyring.keep(chain.tail, chain.length, chain.spacing, checkpoints)
         return chain.tail
+
+    def discard_spent(self, accounts: Iterable[Account]) -> None:
+        """Every link of a spent chain is public. Kept, a term's chains would take gigabytes."""
+        for account in accounts:
+            if not account.remainder:
+                self._keyring.forget(account.certificate.tail)
 
     def holds(self, tail: str) -> bool:
         return self._keyring.holds(tail)

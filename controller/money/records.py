@@ -98,5 +98,30 @@ class Settlement(Record):
     sat_out: dict[str, str]
 
 
-Entry = Opening | Certificate | Custody | Credit | Settlement
+class Earner(Record):
+    """`coins` a round."""
+
+    coins: Coins
+    devices: list[str] = Field(min_length=1)
+
+
+class Allowance(Record):
+    """The rule of income from here on. With `opens`, an entity's first income is a whole horizon's."""
+
+    kind: Literal["allowance"] = "allowance"
+    horizon_rounds: int = Field(ge=1)
+    opens: bool
+    earners: dict[str, Earner]
+
+
+class Income(Record):
+    """Coins that the entity has earned, issued as a chain or as the credit for one."""
+
+    kind: Literal["income"] = "income"
+    issue: Certificate | Credit = Field(discriminator="kind")
+
+
+# Agents of format 1 know all but the last two, and these only appear once a site has had an allowance.
+Entry = Opening | Certificate | Custody | Credit | Settlement | Allowance | Income
 ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="kind")])
+ENTRY_FORMAT = 2

@@ -13,14 +13,16 @@ from mechanisms import Assignment, Band
 
 from ..errors import BadInput, PaymentRefused, StoreError
 from ..files.limits import MAX_CHAIN_COINS
+from ..files.times import stamp
 from ..store.keyring import Keyring
 from ..store.ledger import Ledger
 from .bank import Bank
 from .books import Books
+from .checkpoints import CHECKPOINT_EVERY, digest_of
 from .invoices import Invoice
-from .journal import Reader
 from .mint import Mint
-from .records import Certificate, Credit, Custody, Entry, Lease, Payment, Settlement
+from .records import Allowance, Certificate, Credit, Custody, Entry, Income, Lease, Payment, Settlement
+from .replay import blaming, replay
 from .wallet import pay
 
 log = logging.getLogger(__name__)
@@ -32,11 +34,9 @@ class Treasury:
     def __init__(self, state_dir: Path, *, site: str | None = None, coin: Decimal | None = None) -> None:
         """Open the money in `state_dir`. Given a site and a coin, start a ledger there if there is none."""
         self._lock = threading.RLock()
-        self._reader = Reader()
         with ExitStack() as self._files:
             self.ledger = self._files.enter_context(Ledger(state_dir, create=site is not None))
-            self.ledger.check_integrity()
-            self._catch_up()
+            self._reader = replay(self.ledger)
             self._keyring = self._files.enter_context(Keyring(state_dir, create=not self._reader.count))
             self._mint = Mint(self._keyring)
             if not self._reader.count:
@@ -50,6 +50,7 @@ class Treasury:
                     f"{state_dir} holds the money of the site {opening.site}, in coins of {opening.coin}, and "
                     f"this file says {site} and {coin}. Change the file back, or choose another --state."
                 )
+            self._checkpoint_if_due()
             self._files = self._files.pop_all()
 
     def _open_ledger(self, site: str | None, coin: Decimal | None) -> None:
@@ -65,12 +66,8 @@ class Treasury:
         return self._reader.books
 
     def _catch_up(self) -> None:
-        try:
+        with blaming(self.ledger):
             self._reader.skim(self.ledger.entries(after=self._reader.count))
-        except PaymentRefused as error:
-            raise StoreError(
-                f"{self.ledger.path} is damaged: {error}. Run `fairband audit`, and restore it from a backup."
-            ) from None
 
     @contextmanager
     def reading(self) -> Iterator[Books]:
@@ -87,6 +84,22 @@ class Treasury:
                 self._catch_up()
                 yield
             self._catch_up()
+            self._checkpoint_if_due()
+
+    def _checkpoint_if_due(self) -> None:
+        def is_due() -> bool:
+            return self._reader.count >= self.ledger.checkpointed + CHECKPOINT_EVERY
+
+        if is_due():
+            with self.ledger.transaction():
+                self._catch_up()
+                if is_due():
+                    accounts = self.books.verifier.accounts
+                    self._mint.discard_spent(accounts)
+                    sealed = self._reader.checkpoint().sealed_by(self._bank)
+                    self.ledger.add_checkpoint(
+                        sealed, digest_of(sealed), [each.certificate.tail for each in accounts]
+                    )
 
     def _append(self, entry: Entry) -> None:
         self.ledger.append(self._reader.seal(entry, self._bank))
@@ -97,13 +110,10 @@ class Treasury:
 
     def balances_coins(self) -> dict[str, int]:
         with self.reading() as books:
-            return {
-                entity: books.balance_coins(entity)
-                for entity in dict.fromkeys([*books.issued_coins, *books.owners.values()])
-            }
+            return {entity: books.balance_coins(entity) for entity in books.entities}
 
-    def enrol(self, owners: Mapping[str, str], agent_entities: Set[str], preload_coins: int) -> None:
-        """Bring the ledger in line with the site: who keeps each wallet, and a first chain for each new device."""
+    def enrol(self, owners: Mapping[str, str], agent_entities: Set[str], preload_coins: int | None) -> None:
+        """Bring the ledger in line with the site: who keeps each wallet, and any preload for each new device."""
         for entity in dict.fromkeys(owners.values()):
             if (entity in agent_entities) != (entity in self.books.agent_entities):
                 with self.writing():
@@ -111,7 +121,7 @@ class Treasury:
                         Custody(entity=entity, keeper="agent" if entity in agent_entities else "controller")
                     )
         for device, entity in owners.items():
-            if (former := self.books.owners.get(device)) != entity:
+            if preload_coins and (former := self.books.owners.get(device)) != entity:
                 if former is not None:
                     log.warning(
                         "%s has moved to %s, and gets a first chain there. %s keeps its coins.",
@@ -121,19 +131,33 @@ class Treasury:
                     )
                 self.reload(entity, device, preload_coins)
 
+    def adopt(self, allowance: Allowance) -> None:
+        """Put this rule of income in force, unless it is already."""
+        earnings = self.books.earnings
+        if allowance != earnings.rule and (allowance.earners or earnings.in_force):
+            with self.writing():
+                self._append(allowance)
+
     def reload(self, entity: str, device: str, coins: int) -> Certificate | Credit:
         """Give a device a new chain or, if an agent keeps its wallet, the credit for one."""
         if not 0 < coins <= MAX_CHAIN_COINS:
             raise BadInput(f"A reload cannot be {coins} coins. Give 1 to {MAX_CHAIN_COINS:,}.")
-        if entity in self.books.agent_entities:
-            with self.writing():
-                self._append(
-                    credit := Credit(number=self.books.credits + 1, entity=entity, device=device, coins=coins)
-                )
-            return credit
-        tail = self._mint.strike(coins)
+        return self._issue(entity, device, coins, as_income=False)
+
+    def draw_income(self, entity: str, device: str, coins: int) -> None:
+        """Like a reload, but of coins that the entity has earned. Only the controller draws."""
+        self._issue(entity, device, coins, as_income=True)
+
+    def _issue(self, entity: str, device: str, coins: int, *, as_income: bool) -> Certificate | Credit:
+        tail = None if entity in self.books.agent_entities else self._mint.strike(coins)
         with self.writing():
-            return self._certify(entity, device, coins, tail)
+            issue: Certificate | Credit
+            if tail is None:
+                issue = Credit(number=self.books.credits + 1, entity=entity, device=device, coins=coins)
+            else:
+                issue = self._certify(entity, device, coins, tail)
+            self._append(Income(issue=issue) if as_income else issue)
+            return issue
 
     def redeem(self, entity: str, credit_number: int, tail: str) -> Certificate:
         """Certify a chain that the entity's agent has made."""
@@ -141,7 +165,10 @@ class Treasury:
             credit = self.books.open_credits.get(credit_number)
             if credit is None or credit.entity != entity:
                 raise PaymentRefused(f"{entity} has no such credit open")
-            return self._certify(entity, credit.device, credit.coins, tail, credit.number)
+            self._append(
+                certificate := self._certify(entity, credit.device, credit.coins, tail, credit.number)
+            )
+            return certificate
 
     def _certify(
         self, entity: str, device: str, coins: int, tail: str, credit: int | None = None
@@ -149,7 +176,8 @@ class Treasury:
         verifier = self.books.verifier
         certificate = self._bank.certify(entity, device, verifier.serials[device] + 1, coins, tail, credit)
         verifier.verify_certificate(certificate)
-        self._append(certificate)
+        if self.ledger.has_tail(tail):
+            raise PaymentRefused(f"that chain of {device} is a repeat")
         return certificate
 
     def invoices(self, assignment: Assignment, entities: Container[str]) -> dict[str, Invoice]:
@@ -177,7 +205,7 @@ class Treasury:
         books, invoices = self.books, self.invoices(assignment, assignment.payments)
         settlement = Settlement(
             round=books.rounds + 1,
-            time=datetime.now(UTC).isoformat(timespec="milliseconds"),
+            time=stamp(datetime.now(UTC)),
             mechanism=assignment.mechanism,
             grants={
                 name: Lease(entity=grant.entity, low_hz=grant.band.low_hz, high_hz=grant.band.high_hz)
@@ -192,8 +220,7 @@ class Treasury:
             sat_out=dict(sat_out),
         )
         books.verify(settlement)
-        self._append(settlement)
-        self.ledger.index_round(settlement.round, self._reader.count + 1)
+        self.ledger.append_round(settlement.round, self._reader.seal(settlement, self._bank))
         return settlement
 
     def close(self) -> None:

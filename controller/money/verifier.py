@@ -1,12 +1,12 @@
 """Checks certificates and payments from public data alone."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..errors import PaymentRefused
 from .bank import is_signed
 from .chain import walk
-from .records import Certificate, Opening, Payment
+from .records import Certificate, Hex64, Opening, Payment
 
 
 @dataclass
@@ -14,22 +14,37 @@ class Account:
     """The public side of a chain. `head` is the last link revealed."""
 
     certificate: Certificate
-    head: bytes
+    head: Hex64
     spent: int = 0
-    last_payment: Payment | None = None
+    last_round: int = 0
+    last_coins: int = 0
 
     @property
     def remainder(self) -> int:
         return self.certificate.length - self.spent
 
 
+@dataclass
 class Verifier:
-    def __init__(self, opening: Opening) -> None:
-        self.opening = opening
-        self.serials: Counter[str] = Counter()
-        self._accounts: dict[tuple[str, int], Account] = {}
-        self._tails: set[str] = set()
-        self._unspent: dict[str, list[Account]] = {}
+    opening: Opening
+    serials: Counter[str] = field(default_factory=Counter)
+    accounts: list[Account] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._index()
+
+    def _index(self) -> None:
+        self._accounts = {(each.certificate.device, each.certificate.serial): each for each in self.accounts}
+        self._tails = {each.certificate.tail for each in self.accounts}
+        unspent: dict[str, list[Account]] = {}
+        for each in self.accounts:
+            unspent.setdefault(each.certificate.entity, []).append(each)
+        self._unspent = unspent
+
+    def forget_spent(self) -> None:
+        """Drop the chains that hold no coins, so that the books do not grow with the ledger."""
+        self.accounts = [each for each in self.accounts if each.remainder]
+        self._index()
 
     def unspent(self, entity: str) -> list[Account]:
         """The entity's chains that still hold coins, oldest first."""
@@ -46,16 +61,18 @@ class Verifier:
 
     def register(self, certificate: Certificate) -> None:
         self.verify_certificate(certificate)
-        account = Account(certificate, bytes.fromhex(certificate.tail))
+        account = Account(certificate, certificate.tail)
+        self.accounts.append(account)
         self.serials[certificate.device] += 1
         self._tails.add(certificate.tail)
         self._accounts[certificate.device, certificate.serial] = account
         self._unspent.setdefault(certificate.entity, []).append(account)
 
     def account(self, payment: Payment) -> Account:
-        if (payment.device, payment.serial) not in self._accounts:
-            raise PaymentRefused(f"{payment.device} has no chain {payment.serial}")
-        return self._accounts[payment.device, payment.serial]
+        try:
+            return self._accounts[payment.device, payment.serial]
+        except KeyError:
+            raise PaymentRefused(f"{payment.device} has no chain {payment.serial}") from None
 
     def verify(self, payment: Payment) -> None:
         """Refuse a payment that is not good now. This changes nothing."""
@@ -65,7 +82,7 @@ class Verifier:
             raise PaymentRefused(
                 f"{payment.device} pays {payment.coins} coins from a chain that holds {account.remainder}"
             )
-        if walk(bytes.fromhex(payment.link), payment.coins) != account.head:
+        if walk(bytes.fromhex(payment.link), payment.coins).hex() != account.head:
             raise PaymentRefused(
                 f"the link from {payment.device} does not prove {payment.coins} coins: "
                 "it is forged, replayed, from another chain or for another amount"
@@ -73,7 +90,12 @@ class Verifier:
 
     def accept(self, payment: Payment) -> bool:
         """Verify a payment and count it. A second delivery of the same one counts nothing, and gives False."""
-        if payment == self.account(payment).last_payment:
+        account = self.account(payment)
+        if (payment.round, payment.coins, payment.link) == (
+            account.last_round,
+            account.last_coins,
+            account.head,
+        ):
             return False
         self.verify(payment)
         self.count(payment)
@@ -82,7 +104,7 @@ class Verifier:
     def count(self, payment: Payment) -> None:
         """Count a payment that has been verified."""
         account = self.account(payment)
-        account.head, account.last_payment = bytes.fromhex(payment.link), payment
+        account.head, account.last_round, account.last_coins = payment.link, payment.round, payment.coins
         account.spent += payment.coins
         if not account.remainder:
             self._unspent[account.certificate.entity].remove(account)

@@ -3,13 +3,18 @@
 import csv
 import json
 import re
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
+from datetime import datetime
+from itertools import islice, pairwise, starmap
 from typing import TextIO
 
 from pydantic import BaseModel, ValidationError
 
+from ..files.times import stamp
 from ..fleet.report import RadioReport
-from ..money.records import ENTRY, Bill, Certificate, Credit, Lease, Settlement
+from ..money.books import Books
+from ..money.records import Bill, Lease, Settlement
 from ..store.ledger import Ledger
 
 _PAGE = 200
@@ -60,9 +65,20 @@ def all_rounds(ledger: Ledger, after: int = 0) -> Iterator[PastRound]:
         after = page[-1].round
 
 
-def owners(ledger: Ledger) -> dict[str, str]:
-    entries = (ENTRY.validate_json(body) for body in ledger.issues())
-    return {entry.device: entry.entity for entry in entries if isinstance(entry, Certificate | Credit)}
+def rounds_between(
+    ledger: Ledger, books: Books, after: int, since: datetime | None, before: datetime | None
+) -> Iterator[PastRound]:
+    """Times rise with the rounds, except where the clock was put back. So each stretch between is bisected."""
+
+    def first_at(time: datetime, stretch: range) -> int:
+        return stretch.start + bisect_left(
+            stretch, stamp(time), key=lambda number: read_rounds(ledger, number - 1, 1)[0].time
+        )
+
+    for stretch in starmap(range, pairwise([1, *books.setbacks, books.rounds + 1])):
+        start = max(after + 1, first_at(since, stretch) if since else stretch.start)
+        stop = first_at(before, stretch) if before else stretch.stop
+        yield from islice(all_rounds(ledger, start - 1), max(0, stop - start))
 
 
 def _as_text(name: str) -> str:

@@ -90,7 +90,7 @@ def _draw_bands(axes: Axes, site: Site, assignment: Assignment, colours: Mapping
 
 
 def _draw_graph(axes: Axes, site: Site, colours: Mapping[str, str]) -> None:
-    few, graph = len(site.devices) <= _MOST_LABELS, site.problem.graph
+    few, graph = len(site.devices) <= _MOST_LABELS, site.everyone.graph
     if graph is None:
         graph = nx.complete_graph(list(site.devices)) if few else nx.empty_graph(list(site.devices))
     fills = [colours[site.devices[name].entity] for name in graph]
@@ -108,4 +108,4 @@ def _draw_graph(axes: Axes, site: Site, colours: Mapping[str, str]) -> None:
         axes.annotate(name, where[name], (0, 8), textcoords="offset points", ha="center", fontsize=8)
     axes.margins(0.1)
     axes.set_aspect("equal", adjustable="datalim")
-    axes.set_title("All devices interfere" if site.problem.is_one_domain else "Interference")
+    axes.set_title("All devices interfere" if site.everyone.is_one_domain else "Interference")

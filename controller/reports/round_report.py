@@ -1,7 +1,7 @@
 """What a round came to, and its JSON."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from mechanisms import Assignment
@@ -12,13 +12,14 @@ from ..money.records import Settlement
 
 @dataclass(frozen=True)
 class RoundReport:
-    """The assignment's values and the warnings are private to their entities. The rest is public."""
+    """The assignment's values, the warnings and pacing's multipliers are private to their entities. The rest is public."""
 
     assignment: Assignment
     settlement: Settlement
     balance_coins: Mapping[str, int]
     radios: Mapping[str, RadioReport]
     warnings: Mapping[str, str]
+    multipliers: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def notes(self) -> Sequence[str]:

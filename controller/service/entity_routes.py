@@ -1,16 +1,27 @@
 """Routes for an entity's own affairs. The token alone says whose, so no request can name another's."""
 
 import asyncio
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Annotated
 
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter, HTTPException, Query
 
 from mechanisms import InvalidBid
 
-from ..messages import Accepted, Me, NewChain, OpenBill, OwnGrant, Remittance, Wallet
+from ..files.times import stamp
+from ..messages import Accepted, Me, NewChain, OpenBill, OwnGrant, Remittance, Rest, Wallet
 from ..money.records import Certificate, Lease
 from ..site.bid import Bid
+from .bidding import Order
 from .door import AnyCaller, Entity, TheLab
+from .formats import KnownFormat, require_format
+from .lab import Lab
 from .till import LONGEST_POLL_S
+
+Lifetime = Annotated[
+    float | None, Query(gt=0, le=10**9, description="After so many seconds, the devices rest.")
+]
 
 router = APIRouter(prefix="/me", tags=["entity"])
 
@@ -21,15 +32,22 @@ def me(lab: TheLab, caller: AnyCaller) -> Me:
     entity, report = caller.entity, lab.report
     if entity is None:
         return Me(role="operator")
+    orders = lab.bidding.of(entity)
     own = Me(
         role="entity",
         entity=entity,
-        bids=lab.bidding.of(entity),
+        bids={name: order.bid for name, order in orders.items() if order.bid},
+        resting=[name for name, order in orders.items() if not order.bid],
+        bids_until={
+            name: stamp(datetime.fromtimestamp(order.until_s, UTC))
+            for name, order in orders.items()
+            if order.until_s
+        },
         balance_coins=lab.treasury.balances_coins()[entity],
     )
     if report:
         own.round, own.bill = report.settlement.round, report.settlement.bills.get(entity)
-        own.warning = report.warnings.get(entity)
+        own.warning, own.multiplier = report.warnings.get(entity), report.multipliers.get(entity)
         own.grants = {
             name: OwnGrant(low_hz=grant.band.low_hz, high_hz=grant.band.high_hz, value=grant.value)
             for name, grant in report.assignment.grants.items()
@@ -39,23 +57,43 @@ def me(lab: TheLab, caller: AnyCaller) -> Me:
 
 
 @router.patch("/bids")
-async def set_bids(lab: TheLab, entity: Entity, bids: dict[str, Bid | None]) -> Accepted:
+async def set_bids(
+    lab: TheLab, entity: Entity, bids: dict[str, Bid | None], for_s: Lifetime = None
+) -> Accepted:
     """Set bids by device: all of them, or none. Null returns a device to the site file's bid."""
+    _require_own(lab, entity, bids)
+    if for_s is not None and None in bids.values():
+        raise HTTPException(422, "The site file's bid cannot be given a time. Give the bid itself.")
     for name, bid in bids.items():
-        if name not in lab.site.devices or lab.site.devices[name].entity != entity:
-            raise HTTPException(
-                403, f"{entity} has no device {name[:100]}. It has {', '.join(lab.bidding.of(entity))}."
-            )
         try:
             if bid is not None:
                 lab.site.checked_bid(name, bid)
         except InvalidBid as error:
             raise HTTPException(422, str(error)) from None
-    return Accepted(first_round=await lab.bidding.change(bids))
+    until_s = None if for_s is None else lab.bidding.now_s() + for_s
+    orders = {name: Order(bid, until_s) if bid else None for name, bid in bids.items()}
+    return Accepted(first_round=await lab.bidding.change(orders))
+
+
+@router.post("/rest")
+async def rest(lab: TheLab, entity: Entity, rest: Rest) -> Accepted:
+    """Give up these devices' bands. They are muted, pay nothing and take no room, until they next bid."""
+    _require_own(lab, entity, rest.devices)
+    return Accepted(first_round=await lab.bidding.change(dict.fromkeys(rest.devices, Order(None))))
+
+
+def _require_own(lab: Lab, entity: str, names: Iterable[str]) -> None:
+    for name in names:
+        if name not in lab.site.devices or lab.site.devices[name].entity != entity:
+            raise HTTPException(
+                403, f"{entity} has no device {name[:100]}. It has {', '.join(lab.bidding.of(entity))}."
+            )
 
 
 @router.get("/wallet")
-async def wallet(lab: TheLab, entity: Entity, seen: str = "", wait: bool = False) -> Wallet:
+async def wallet(
+    lab: TheLab, entity: Entity, seen: str = "", wait: bool = False, known: KnownFormat = 1
+) -> Wallet:
     """An agent's work. Asking makes the entity present for the next round.
 
     With `wait`, this waits up to 2 s for a bill other than the one called `seen`.
@@ -64,6 +102,7 @@ async def wallet(lab: TheLab, entity: Entity, seen: str = "", wait: bool = False
         raise HTTPException(
             409, f"The controller keeps the wallet of {entity}. For an agent, the site needs wallet: agent."
         )
+    require_format(lab, known)
     lab.till.note_presence(entity)
 
     def new_bill() -> OpenBill | None:
@@ -76,7 +115,14 @@ async def wallet(lab: TheLab, entity: Entity, seen: str = "", wait: bool = False
             for name, band in invoice.grants.items()
         }
         bids = {name: lab.round_bids[name] for name in grants}
-        return OpenBill(id=bill_id, round=invoice.round, bill=invoice.bill, grants=grants, bids=bids)
+        return OpenBill(
+            id=bill_id,
+            round=invoice.round,
+            bill=invoice.bill,
+            grants=grants,
+            bids=bids,
+            multiplier=invoice.multiplier,
+        )
 
     def work() -> Wallet:
         bill = new_bill()

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from ..messages import Status
+from ..reports.accounts import standings
 from ..reports.history import PastRound
 from ..reports.round_report import RoundReport
 from ..round import Controller
@@ -71,7 +72,8 @@ class Lab:
             with self.metrics.round_seconds.time():
                 self.round_bids = self.bidding.take(self.rounds + 1)
                 self.report = self.controller.run_round(
-                    {name: bid.valuation for name, bid in self.round_bids.items()}
+                    {name: bid.valuation for name, bid in self.round_bids.items()},
+                    resting=self.site.devices.keys() - self.round_bids.keys(),
                 )
             self.rounds = self.report.settlement.round
         finally:
@@ -82,12 +84,15 @@ class Lab:
         await self.bell.until(lambda: self.rounds > number or self.finished.is_set(), timeout_s)
 
     def status(self) -> Status:
-        report, lookout, balances = self.report, self.controller.lookout, self.treasury.balances_coins()
+        report, lookout = self.report, self.controller.lookout
+        with self.treasury.reading() as books:
+            accounts = standings(books, self.site.entities, self.period_s)
         return Status(
             last_round=PastRound(**dict(report.settlement), radios=dict(report.radios)) if report else None,
             muted=self.controller.latch.is_set(),
             radios=self.controller.radios(),
-            balance_coins={entity: balances.get(entity, 0) for entity in self.site.entities},
+            balance_coins={entity: each.balance_coins for entity, each in accounts.items()},
             incumbents=[(band.low_hz, band.high_hz) for band in lookout.incumbents] if lookout else [],
             sweeps=lookout.sweeps if lookout else 0,
+            accounts=accounts,
         )

@@ -32,7 +32,7 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         status = self._status()
-        last, radios = status.last_round, status.radios.items()
+        last, radios, accounts = status.last_round, status.radios.items(), status.accounts.items()
         yield GaugeMetricFamily("fairband_round", "The last round's number.", last.round if last else 0)
         yield GaugeMetricFamily("fairband_muted", "Whether the operator has muted the site.", status.muted)
         yield GaugeMetricFamily(
@@ -50,6 +50,24 @@ class Metrics(Collector):
                 "The last round's price.",
                 "entity",
                 {k: bill.price for k, bill in (last.bills if last else {}).items()},
+            ),
+            (
+                "income_coins",
+                "Coins earned in a round.",
+                "entity",
+                {k: each.income_coins or 0 for k, each in accounts},
+            ),
+            (
+                "spectrum_share",
+                "Its share of all width granted.",
+                "entity",
+                {k: each.spectrum_share for k, each in accounts},
+            ),
+            (
+                "barred",
+                "Whether it is barred for unpaid bills.",
+                "entity",
+                {k: bool(each.barred_through) for k, each in accounts},
             ),
             ("grant_hertz", "The width granted.", "device", widths_hz),
             (

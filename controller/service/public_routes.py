@@ -3,7 +3,6 @@
 import asyncio
 from collections import Counter
 from collections.abc import AsyncIterator
-from itertools import islice
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
@@ -12,9 +11,12 @@ from fastapi.responses import PlainTextResponse, StreamingResponse
 from mechanisms import Band
 
 from ..messages import DeviceInfo, Edges, Health, SiteInfo, Spectrum, Status
+from ..money.replay import books_of
+from ..reports.accounts import Span, spans
 from ..reports.history import PastRound, read_rounds
 from ..store.ledger import Sealed
 from .door import TheLab, address_of
+from .formats import KnownFormat, require_format
 from .lab import Lab
 
 MAX_STREAMS_PER_CALLER = 20
@@ -47,7 +49,7 @@ def metrics(lab: TheLab) -> Response:
 @router.get("/site")
 def site(lab: TheLab) -> SiteInfo:
     """The band, the rules, the devices and the interference graph."""
-    site, problem, positions = lab.site, lab.site.problem, lab.site.drawing_positions()
+    site, problem, positions = lab.site, lab.site.everyone, lab.site.drawing_positions()
     return SiteInfo(
         name=site.name,
         period_s=lab.period_s,
@@ -68,6 +70,7 @@ def site(lab: TheLab) -> SiteInfo:
             for each in problem.devices
         },
         edges=None if problem.graph is None else list(problem.graph.edges()),
+        horizon_rounds=site.horizon_rounds if site.income_coins else None,
     )
 
 
@@ -106,9 +109,23 @@ async def rounds(
 
 
 @router.get("/ledger")
-def ledger(lab: TheLab, after: After = 0) -> list[Sealed]:
+def ledger(lab: TheLab, request: Request, after: After = 0, known: KnownFormat = 1) -> list[Sealed]:
     """Up to 200 sealed entries, from which anyone can verify every payment."""
-    return list(islice(lab.treasury.ledger.entries(after), _PAGE))
+    if (caller := request.scope["caller"]) and caller.entity in lab.site.agent_entities:
+        require_format(lab, known)
+    return lab.treasury.ledger.page(after, _PAGE)
+
+
+@router.get("/checkpoint")
+def checkpoint(lab: TheLab) -> Sealed | None:
+    """The newest sealed checkpoint of the books, if there is one yet. It stands for the entries up to `number`."""
+    return lab.treasury.ledger.checkpoint()
+
+
+@router.get("/shares")
+def shares(lab: TheLab) -> list[Span]:
+    """Each entity's share of the spectrum, from the first round until now."""
+    return spans(lab.treasury.ledger, books_of(lab.treasury.ledger))
 
 
 @router.get(

@@ -74,16 +74,16 @@ def parse_bid(keys: object) -> Bid:
         ) from None
 
 
-def load_bids(path: Path) -> dict[str, Bid]:
-    """A YAML file that gives each device's valuation, under the device's name."""
-    document, bids = parse_document(read_text(path), str(path)), {}
+def load_bids(path: Path) -> dict[str, Bid | None]:
+    """A YAML file that gives each device's valuation, or `rest` for None, under the device's name."""
+    document, bids = parse_document(read_text(path), str(path)), dict[str, Bid | None]()
     if not isinstance(document.data, dict) or not document.data:
         raise document.error(
             (), "no bids were found. Write lines like: acme-1: {form: log, beta: 40, demand: 12 MHz}"
         )
     for name, keys in document.data.items():
         try:
-            bids[name] = Bid.model_validate(keys)
+            bids[name] = None if keys == "rest" else Bid.model_validate(keys)
         except ValidationError as error:
             for key_path, message in explain(error, Bid):
                 document.flag((name, *key_path), message)

@@ -19,7 +19,8 @@ mechanism:                  # these are the defaults
 
 money:
   coin: 0.01                # the worth of a coin, in units of valuation
-  preload: 100000           # coins per device
+  allowance: 500            # coins that each entity earns in a round. Without it, money runs out
+  horizon: 4 h              # an entity's balance is paced over this long
 
 radios:
   backend: mock             # pluto drives real radios, each at its uri
@@ -31,6 +32,7 @@ radios:
 
 entities:
   acme:
+    share: 1                # its income is the allowance times this
     devices:
       acme-1:
         # uri: ip:192.168.2.1
@@ -40,6 +42,7 @@ entities:
         valuation: {form: sqrt, beta: 25, demand: 10 MHz}
   beta:
     devices:
+      # beta-2:             # without a valuation, a device rests until it bids
       beta-1:
         # Linear between the points. Each extra MHz must be worth no more than the one before.
         valuation: {form: table, points: [[6 MHz, 10], [9 MHz, 16], [14 MHz, 18]]}

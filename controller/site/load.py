@@ -15,6 +15,7 @@ from mechanisms import (
     graph_from_edges,
     graph_from_positions,
 )
+from mechanisms.problem import with_devices
 from radio import BadRecording
 from radio.chips import CHIPS
 
@@ -24,6 +25,7 @@ from .band_checks import check_band
 from .document import Document, KeyPath, parse_document
 from .inventory import merge_inventory
 from .model import Site, SiteDevice, SiteRadio
+from .money import income_fault
 from .positions import in_metres
 from .references import check_references
 from .schema import InterferenceSection, RadioSection, SiteFile
@@ -49,8 +51,12 @@ def load_site(path: str | PathLike[str]) -> Site:
         for name, keys in written.monitors.items()
     }
     check_band(document, written, devices | monitors)
+    income_coins = _incomes(document, written)
     if document.mistakes:
         raise BadFile(document.mistakes)
+    everyone = _problem(document, written, devices)
+    awake = [each for each in everyone.devices if devices[each.name].bid]
+    some_rest = len(awake) < len(devices)
     return Site(
         name=written.site,
         path=Path(path),
@@ -59,7 +65,9 @@ def load_site(path: str | PathLike[str]) -> Site:
         plan=written.band.plan,
         range_m=written.interference.range_m if written.interference else None,
         mechanism=written.mechanism.name,
-        problem=_problem(document, written, devices),
+        problem=with_devices(everyone, awake) if some_rest else everyone,
+        with_resting=everyone if some_rest else None,
+        income_coins=income_coins,
         money=written.money,
         radios=written.radios,
         simulation=written.simulation,
@@ -72,6 +80,20 @@ def load_site(path: str | PathLike[str]) -> Site:
         ),
         document=document,
     )
+
+
+def _incomes(document: Document, written: SiteFile) -> dict[str, int]:
+    money = written.money
+    # Where other mistakes have been found, the sections that these depend on may have been left out.
+    for name, entity in () if document.mistakes else written.entities.items():
+        has_share = "share" in entity.model_fields_set
+        if (money.allowance or has_share) and (
+            fault := income_fault(money, entity.share, written.mechanism.base_charge * len(entity.devices))
+        ):
+            document.flag(("entities", name, "share") if has_share else ("entities", name), fault)
+    return {
+        name: int(money.allowance * each.share) for name, each in written.entities.items() if money.allowance
+    }
 
 
 def _radio_sections(written: SiteFile) -> Iterator[tuple[str, RadioSection]]:

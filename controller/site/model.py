@@ -8,18 +8,24 @@ from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
-from mechanisms import Assignment, Band, Device, Infeasible, InvalidProblem, Problem, assign
+from mechanisms import Assignment, Band, Device, Infeasible, InvalidProblem, Log, Problem, assign
+from mechanisms.choice import choose
 from radio import Chip
 from radio.chips import MUTE_GAIN_DB
 
 from ..errors import BadFile, BadInput
 from .bid import Bid
 from .document import Document, KeyPath
+from .money import MoneySection
 from .plans import Plan
 from .power import PowerSection
-from .schema import MoneySection, RadiosSection, SensingSection
+from .schema import RadiosSection, SensingSection
 from .simulation import SimulationSection
 from .transmission import Transmission
+
+_NO_BID = Log(0, 1)
+# A site with no pause between rounds counts its horizon in rounds of the usual length.
+_USUAL_PERIOD_S = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,17 +45,25 @@ class SiteRadio:
 
 @dataclass(frozen=True, kw_only=True)
 class SiteDevice(SiteRadio):
-    entity: str
-    bid: Bid
+    """Without a `bid`, it rests until it makes one."""
 
-    def bidder(self, bid: Bid) -> Device:
+    entity: str
+    bid: Bid | None
+
+    def bidder(self, bid: Bid | None) -> Device:
         """The device as a mechanism sees it, making this bid."""
-        return Device(self.name, self.entity, bid.valuation, self.chip.max_tx_bandwidth_hz)
+        return Device(
+            self.name, self.entity, bid.valuation if bid else _NO_BID, self.chip.max_tx_bandwidth_hz
+        )
 
 
 @dataclass(frozen=True)
 class Site:
-    """`problem` holds the file's own bids, its free spectrum, its graph and its rules."""
+    """`problem` holds the file's own bids, its free spectrum, its graph and its rules.
+
+    If some devices rest, `problem` leaves them out, and `with_resting` has them all. `income_coins` is each
+    entity's income in a round, and is empty without an allowance.
+    """
 
     name: str
     path: Path
@@ -68,10 +82,21 @@ class Site:
     agent_entities: frozenset[str]
     monitors: Mapping[str, SiteRadio]
     document: Document = field(repr=False, compare=False)
+    with_resting: Problem | None = None
+    income_coins: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def everyone(self) -> Problem:
+        """Every device and the whole graph. A resting device stands in it with a bid of nothing."""
+        return self.with_resting or self.problem
 
     @property
     def entities(self) -> tuple[str, ...]:
-        return self.problem.entities
+        return self.everyone.entities
+
+    @property
+    def horizon_rounds(self) -> int:
+        return max(1, round(self.money.horizon_s / (self.period_s or _USUAL_PERIOD_S)))
 
     @cached_property
     def all_radios(self) -> Mapping[str, SiteRadio]:
@@ -83,7 +108,7 @@ class Site:
         return self.radios.backend == "mock" or self.radios.environment is not None
 
     def neighbours(self, name: str) -> Iterable[str]:
-        graph = self.problem.graph
+        graph = self.everyone.graph
         return (
             (other for other in self.devices if other != name) if graph is None else graph.adj.get(name, ())
         )
@@ -105,6 +130,8 @@ class Site:
 
     def assign(self, mechanism: str | None = None) -> Assignment:
         """One checked assignment from the file's own bids. An impossible site is bad input."""
+        if not self.problem.devices:
+            return Assignment(choose(self.problem, mechanism or self.mechanism).__name__, {}, {})
         try:
             return assign(self.problem, mechanism or self.mechanism)
         except (Infeasible, InvalidProblem) as error:

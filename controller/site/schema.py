@@ -13,10 +13,10 @@ from radio.driver import require_valid_gain
 from radio.recordings import SIGMF_SUFFIXES
 from radio.uri import canonical_uri
 
-from ..files.limits import MAX_CHAIN_COINS
 from .band import BandSection
 from .bid import Bid
 from .fields import Decibels, Hertz, Metres, Name, Seconds, Section, WrongKey
+from .money import MoneySection
 from .positions import Position
 from .power import PowerSection
 from .simulation import SimulationSection
@@ -67,14 +67,6 @@ class MechanismSection(Section):
     def rules(self) -> Problem:
         """A problem with these rules, and as yet no devices or spectrum."""
         return Problem([], [], **{key: value for key, value in self if key != "name"})
-
-
-class MoneySection(Section):
-    coin: Decimal = Field(Decimal("0.01"), ge=Decimal("1e-9"), le=10**9, description="The worth of a coin.")
-    preload: int = Field(100_000, ge=1, le=MAX_CHAIN_COINS, description="Coins that each device starts with.")
-    deadline_s: Seconds = Field(
-        2.0, alias="deadline", gt=0, le=60, description="How long a round waits for agents."
-    )
 
 
 class RadiosSection(Section):
@@ -149,7 +141,9 @@ class RadioSection(Section):
 class DeviceSection(RadioSection):
     """A radio that bids and transmits."""
 
-    bid: Bid = Field(alias="valuation")
+    bid: Bid | None = Field(
+        None, alias="valuation", description="Without one, the device rests until it bids."
+    )
     transmit: Annotated[str, AfterValidator(_is_a_source)] = Field(
         "test", description="test, external (your own program streams the samples), or a SigMF recording."
     )
@@ -176,6 +170,7 @@ class EntitySection(Section):
     wallet: Literal["controller", "agent"] = Field(
         "controller", description="Who keeps the secrets of its money."
     )
+    share: Decimal = Field(Decimal(1), gt=0, le=10**6, description="Its income is the allowance times this.")
     devices: dict[Name, DeviceSection] = Field({}, validate_default=True)
 
     _has_devices = field_validator("devices")(_not_empty)

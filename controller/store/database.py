@@ -13,6 +13,13 @@ from ..errors import BadInput, StoreError
 _BUSY_TIMEOUT_S = 10
 
 
+def _address(path: Path) -> str:
+    """A copy in a read-only folder can have no log beside it, so SQLite must be told not to look for one."""
+    logs = (path.with_name(f"{path.name}-{kind}") for kind in ("wal", "journal"))
+    is_archived = not os.access(path.parent, os.W_OK) and not any(map(Path.exists, logs))
+    return path.absolute().as_uri() + ("?immutable=1" if is_archived else "")
+
+
 class Database:
     """`MIGRATIONS[n]` takes a file from format n to n + 1. A released step never changes: add one."""
 
@@ -29,13 +36,19 @@ class Database:
                 os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600 if self.SECRET else 0o644))
             if not path.is_file():
                 raise self._missing()
+            self._inode = path.stat().st_ino
             self._connection = sqlite3.connect(
-                path, timeout=_BUSY_TIMEOUT_S, isolation_level=None, check_same_thread=False
+                _address(path),
+                uri=True,
+                timeout=_BUSY_TIMEOUT_S,
+                isolation_level=None,
+                check_same_thread=False,
             )
         try:
             self._connection.text_factory = lambda data: data.decode(errors="replace")
-            # A rollback journal keeps the whole ledger in one file that can be copied and handed out.
             self.query("PRAGMA synchronous = EXTRA")
+            # In WAL mode, this copies each commit into the file itself, which can then be handed out alone.
+            self.query("PRAGMA wal_autocheckpoint = 1")
             self._migrate()
         except BaseException:
             self.close()
@@ -60,7 +73,13 @@ class Database:
                         self.query(statement)
                 self.query(f"PRAGMA user_version = {len(self.MIGRATIONS)}")
 
+    def let_readers_run_beside_writers(self) -> None:
+        """With a write-ahead log, no reader can hold up a writer, however long it reads."""
+        self.query("PRAGMA journal_mode = WAL")
+        self.query("PRAGMA journal_size_limit = 1048576")
+
     def check_integrity(self) -> None:
+        """This reads the whole file."""
         if (verdict := self.query("PRAGMA quick_check(1)")[0][0]) != "ok":
             raise self.damaged(" ".join(verdict.split()))
 
@@ -76,6 +95,7 @@ class Database:
     @contextmanager
     def transaction(self) -> Iterator[None]:
         with self._lock:
+            self._require_same_file()
             self.query("BEGIN IMMEDIATE")
             try:
                 yield
@@ -83,6 +103,14 @@ class Database:
             finally:
                 with self._explaining():
                     self._connection.rollback()
+
+    def _require_same_file(self) -> None:
+        """In WAL mode, SQLite would write on from its cache into a file that was removed or overwritten."""
+        if not (self.path.exists() and self.path.stat().st_ino == self._inode):
+            raise StoreError(
+                f"{self.path} was removed or replaced while in use. Restore it, and start again."
+            )
+        self.query("PRAGMA shrink_memory")
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:

@@ -42,6 +42,9 @@ class Keyring(Database):
     def keep(self, tail: str, length: int, spacing: int, checkpoints: bytes) -> None:
         self.query("INSERT INTO chains VALUES (?, ?, ?, ?)", tail, length, spacing, checkpoints)
 
+    def forget(self, tail: str) -> None:
+        self.query("DELETE FROM chains WHERE tail = ?", tail)
+
     def holds(self, tail: str) -> bool:
         return bool(self.query("SELECT 1 FROM chains WHERE tail = ?", tail))
 

@@ -1,7 +1,7 @@
-"""The public file: sealed entries, what the radios did in each round, and where they may be on air."""
+"""The public file: sealed entries and checkpoints, what the radios did in each round, and where they may be on air."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,14 @@ from typing import Any
 from mechanisms import Band, InvalidProblem
 
 from .database import Database
+from .packing import frame_of, pack, unpack
 
 _PAGE = 500
+# An entry becomes a base once it is this much nearer to the entry before it than to the present base.
+_WORTH_A_BASE_BYTES = 20
+# One checkpoint in so many entries is kept for good, and otherwise only the newest.
+_KEPT_EVERY = 1000
+_TAIL_BYTES = 12
 
 Footprints = Mapping[str, Sequence[Band]]
 
@@ -32,40 +38,142 @@ class Ledger(Database):
             "CREATE TABLE footprints (device TEXT NOT NULL, low_hz INTEGER NOT NULL, high_hz INTEGER NOT NULL)",
             "CREATE TABLE releases (device TEXT PRIMARY KEY)",
         ),
+        # Rows of format 1 stay as text. From here on they are packed, against the entry named in `base`.
+        (
+            "ALTER TABLE entries ADD COLUMN base INTEGER",
+            "ALTER TABLE rounds ADD COLUMN same_as INTEGER",
+            "CREATE TABLE checkpoints (entry INTEGER PRIMARY KEY, digest TEXT NOT NULL UNIQUE, "
+            "body BLOB NOT NULL, seal TEXT NOT NULL)",
+            "CREATE TABLE tails (start BLOB PRIMARY KEY) WITHOUT ROWID",
+        ),
     )
 
     def __init__(self, state_dir: Path, *, create: bool = False) -> None:
         super().__init__(state_dir / "ledger.sqlite", create=create)
+        if create:
+            self.let_readers_run_beside_writers()
+
+    def _frame(self, number: int | None) -> bytes:
+        return b"".join(
+            frame_of(unpack(body))
+            for (body,) in self.query("SELECT body FROM entries WHERE number = ?", number)
+        )
+
+    def _bodies(self, rows: Iterable[tuple[object, int | None]]) -> Iterator[str]:
+        last, frame = None, b""
+        for body, base in rows:
+            if base is not None and base != last:
+                last, frame = base, self._frame(base)
+            yield unpack(body, b"" if base is None else frame)
+
+    @property
+    def length(self) -> int:
+        return int(self.query("SELECT coalesce(max(number), 0) FROM entries")[0][0])
+
+    def page(self, after: int, limit: int) -> list[Sealed]:
+        rows = self.query(
+            "SELECT number, seal, body, base FROM entries WHERE number > ? ORDER BY number LIMIT ?",
+            after,
+            limit,
+        )
+        return [
+            Sealed(number, body, seal.hex() if isinstance(seal, bytes) else str(seal))
+            for (number, seal, *_), body in zip(rows, self._bodies(row[2:] for row in rows), strict=True)
+        ]
 
     def entries(self, after: int = 0) -> Iterator[Sealed]:
-        """Read a page at a time, so that a long read never keeps the controller from writing."""
-        select = "SELECT number, body, seal FROM entries WHERE number > ? ORDER BY number LIMIT ?"
-        while rows := self.query(select, after, _PAGE):
-            yield from (Sealed(number, str(body), str(seal)) for number, body, seal in rows)
-            after = rows[-1][0]
+        while page := self.page(after, _PAGE):
+            yield from page
+            after = page[-1].number
 
     def append(self, entry: Sealed) -> None:
-        self.query("INSERT INTO entries VALUES (?, ?, ?)", entry.number, entry.body, entry.seal)
+        self.query(
+            "INSERT INTO entries VALUES (?, ?, ?, ?)",
+            entry.number,
+            pack(entry.body),
+            bytes.fromhex(entry.seal),
+            None,
+        )
 
-    def index_round(self, round_number: int, entry: int) -> None:
-        self.query("INSERT OR REPLACE INTO rounds VALUES (?, ?, '{}')", round_number, entry)
+    def append_round(self, round_number: int, entry: Sealed) -> None:
+        """Most rounds repeat the last, so this packs one against an earlier round."""
+        packed, base = pack(entry.body), None
+        select = (
+            "SELECT number, body, base FROM rounds JOIN entries ON number = entry ORDER BY round DESC LIMIT 1"
+        )
+        for number, body, earlier in self.query(select):
+            frame = self._frame(earlier or number)
+            on_base = pack(entry.body, frame)
+            on_last = pack(entry.body, frame_of(unpack(body, frame))) if earlier else on_base
+            if len(on_base) < len(on_last) + _WORTH_A_BASE_BYTES:
+                packed, base = on_base, earlier or number
+        self.query(
+            "INSERT INTO entries VALUES (?, ?, ?, ?)", entry.number, packed, bytes.fromhex(entry.seal), base
+        )
+        self.query("INSERT OR REPLACE INTO rounds VALUES (?, ?, '{}', NULL)", round_number, entry.number)
 
     def record_readback(self, round_number: int, radios: Mapping[str, Any]) -> None:
-        self.query("UPDATE rounds SET radios = ? WHERE round = ?", json.dumps(radios), round_number)
+        """A readback like the last round's is stored as the number of the round that first had it."""
+        text = json.dumps(radios)
+        select = (
+            "SELECT first.round, first.radios FROM rounds last "
+            "JOIN rounds first ON first.round = coalesce(last.same_as, last.round) WHERE last.round = ?"
+        )
+        same_as = next(
+            (first for first, held in self.query(select, round_number - 1) if unpack(held) == text), None
+        )
+        update = "UPDATE rounds SET radios = ?, same_as = ? WHERE round = ?"
+        self.query(update, b"" if same_as else pack(text), same_as, round_number)
 
     def rounds(self, after: int, limit: int) -> list[tuple[str, str]]:
         """Each round's entry and readback, as JSON."""
-        select = "SELECT body, radios FROM rounds JOIN entries ON number = entry WHERE round > ? ORDER BY round LIMIT ?"
-        return self.query(select, after, limit)
+        select = (
+            "SELECT body, base, first.radios FROM rounds this JOIN entries ON number = this.entry "
+            "JOIN rounds first ON first.round = coalesce(this.same_as, this.round) "
+            "WHERE this.round > ? ORDER BY this.round LIMIT ?"
+        )
+        rows = self.query(select, after, limit)
+        return list(zip(self._bodies(row[:2] for row in rows), (unpack(row[2]) for row in rows), strict=True))
 
-    def issues(self) -> list[str]:
-        """The entries that are not rounds."""
-        return [
-            body
-            for (body,) in self.query(
-                "SELECT body FROM entries WHERE number NOT IN (SELECT entry FROM rounds) ORDER BY number"
-            )
-        ]
+    def checkpoint_entries(self) -> list[int]:
+        """The entry up to which each checkpoint reaches."""
+        return [entry for (entry,) in self.query("SELECT entry FROM checkpoints ORDER BY entry")]
+
+    @property
+    def checkpointed(self) -> int:
+        return int(self.query("SELECT coalesce(max(entry), 0) FROM checkpoints")[0][0])
+
+    def checkpoint(self, at_most: int = 2**62) -> Sealed | None:
+        """The last one that reaches no further than this entry. Its `number` is the entry that it reaches."""
+        select = "SELECT entry, body, seal FROM checkpoints WHERE entry <= ? ORDER BY entry DESC LIMIT 1"
+        return next(
+            (Sealed(entry, unpack(body), str(seal)) for entry, body, seal in self.query(select, at_most)),
+            None,
+        )
+
+    def checkpoint_with(self, digest: str) -> Sealed | None:
+        found = self.query("SELECT entry FROM checkpoints WHERE digest = ?", digest)
+        return self.checkpoint(found[0][0]) if found else None
+
+    def lasting_checkpoint(self, at_most: int) -> Sealed | None:
+        """Like `checkpoint`, but one that will never be replaced."""
+        last = self.checkpoint(at_most)
+        return last and self.checkpoint(self._first_checkpoint_near(last.number))
+
+    def _first_checkpoint_near(self, entry: int) -> int:
+        select = "SELECT coalesce(min(entry), 0) FROM checkpoints WHERE entry >= ?"
+        return int(self.query(select, entry - entry % _KEPT_EVERY)[0][0])
+
+    def add_checkpoint(self, checkpoint: Sealed, digest: str, tails: Iterable[str]) -> None:
+        """Call this inside a transaction. `tails` are of the chains that the books may now forget."""
+        self.query("DELETE FROM checkpoints WHERE entry > ?", self._first_checkpoint_near(self.checkpointed))
+        insert = "INSERT INTO checkpoints VALUES (?, ?, ?, ?)"
+        self.query(insert, checkpoint.number, digest, pack(checkpoint.body), checkpoint.seal)
+        for tail in tails:
+            self.query("INSERT OR IGNORE INTO tails VALUES (?)", bytes.fromhex(tail)[:_TAIL_BYTES])
+
+    def has_tail(self, tail: str) -> bool:
+        return bool(self.query("SELECT 1 FROM tails WHERE start = ?", bytes.fromhex(tail)[:_TAIL_BYTES]))
 
     def footprints(self) -> Footprints:
         """The bands on which each radio may be transmitting. After a crash, these are held."""

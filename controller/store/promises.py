@@ -11,6 +11,7 @@ class Promises(Database):
             "CREATE TABLE verified (id INTEGER PRIMARY KEY CHECK (id = 1), entries INTEGER, digest BLOB)",
             "CREATE TABLE bills (round INTEGER, coins INTEGER, PRIMARY KEY (round, coins))",
         ),
+        ("CREATE TABLE books (id INTEGER PRIMARY KEY CHECK (id = 1), checkpoint TEXT NOT NULL)",),
     )
 
     def __init__(self, state_dir: Path) -> None:
@@ -20,8 +21,14 @@ class Promises(Database):
         """The number of the last entry verified, and its digest."""
         return next(iter(self.query("SELECT entries, digest FROM verified")), (0, b""))
 
-    def mark_verified(self, entries: int, digest: bytes, rounds: int) -> None:
+    def checkpoint(self) -> str | None:
+        """The agent's own books, as they were at or before that entry."""
+        return next((text for (text,) in self.query("SELECT checkpoint FROM books")), None)
+
+    def mark_verified(self, entries: int, digest: bytes, rounds: int, checkpoint: str | None) -> None:
         with self.transaction():
+            if checkpoint:
+                self.query("INSERT OR REPLACE INTO books VALUES (1, ?)", checkpoint)
             self.query("INSERT OR REPLACE INTO verified VALUES (1, ?, ?)", entries, digest)
             self.query("DELETE FROM bills WHERE round <= ?", rounds)
 

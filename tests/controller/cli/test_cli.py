@@ -34,7 +34,7 @@ def test_init_run_reload_and_balances(tmp_path):
     fairband("init", site)
     assert "File exists" in fairband("init", site, status=2).stderr
     [line] = json_lines(fairband("run", site, "--rounds", 1, "--period", 0, "--json"))
-    assert line["balance_coins"]["beta"] == 100_000 - line["paid_coins"]["beta"]
+    assert line["balance_coins"]["beta"] == 500 * 7200 - line["paid_coins"]["beta"] + 500
     fairband("bank", "reload", "beta-1", "--coins", 77, "--state", state)
     assert (
         "Did you mean beta-1"

@@ -12,6 +12,7 @@ from controller.money.bank import Bank
 from controller.money.books import Books
 from controller.money.chain import Chain
 from controller.money.records import Bill, Payment, Settlement
+from controller.money.verifier import Verifier
 from controller.money.wallet import pay
 
 BANK = Bank(bytes(32), "lab", "0.01")
@@ -19,7 +20,7 @@ BANK = Bank(bytes(32), "lab", "0.01")
 
 class Lab:
     def __init__(self, *chains):
-        self.books = Books(BANK.opening)
+        self.books = Books(Verifier(BANK.opening))
         self.verifier = self.books.verifier
         self.chains = {}
         for device, length in chains:

@@ -28,10 +28,22 @@ TAIL = "ab" * 64
 ROUTES = {
     **{
         ("GET", f"/v1/{name}"): ("anyone", None)
-        for name in ("health", "metrics", "site", "status", "spectrum", "rounds", "ledger", "events")
+        for name in (
+            "health",
+            "metrics",
+            "site",
+            "status",
+            "spectrum",
+            "rounds",
+            "ledger",
+            "events",
+            "checkpoint",
+            "shares",
+        )
     },
     ("GET", "/v1/me"): ("any token", None),
     ("PATCH", "/v1/me/bids"): ("a", {"a1": bid()}),
+    ("POST", "/v1/me/rest"): ("a", {"devices": ["a1"]}),
     ("GET", "/v1/me/wallet"): ("a", None),
     ("POST", "/v1/me/chains"): ("a", {"credit": 1, "tail": TAIL}),
     ("POST", "/v1/me/payments"): ("a", {"bill": "", "payments": []}),
@@ -115,9 +127,9 @@ def test_a_bid_in_mid_round_counts_for_the_next(serve, monkeypatch):
     service = serve()
     run_round, promised = service.lab.controller.run_round, []
 
-    def interrupted(bids):
+    def interrupted(bids, resting):
         promised.append(service.client("c").set_bids({"c1": Log(100, 12 * MHZ)}))
-        return run_round(bids)
+        return run_round(bids, resting)
 
     monkeypatch.setattr(service.lab.controller, "run_round", interrupted)
     assert [service.round().assignment.grants["c1"].band.width_hz for _ in range(2)] == [6 * MHZ, 12 * MHZ]

@@ -33,6 +33,10 @@ def sql(state, statement, *values, file="ledger.sqlite"):
 
 
 def alter(state, number, change):
+    """Rows of plain text are still read, so this unpacks them all and changes one."""
+    with Ledger(state) as ledger:
+        for sealed in list(ledger.entries()):
+            sql(state, "UPDATE entries SET body = ? WHERE number = ?", sealed.body, sealed.number)
     entry = json.loads(sql(state, "SELECT body FROM entries WHERE number = ?", number)[0][0])
     change(entry)
     sql(state, "UPDATE entries SET body = ? WHERE number = ?", json.dumps(entry), number)
