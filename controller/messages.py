@@ -49,7 +49,7 @@ class SiteInfo(BaseModel):
     devices: dict[str, DeviceInfo]
     edges: list[tuple[str, str]] | None
     horizon_rounds: int | None = Field(
-        None, description="Under an allowance, bids are paced over so many rounds."
+        default=None, description="Under an allowance, bids are paced over so many rounds."
     )
 
 
@@ -94,7 +94,7 @@ class Me(BaseModel):
         default_factory=dict, description="When a bid ends, and its device rests."
     )
     multiplier: float | None = Field(
-        None, description="Under an allowance, what its bids were multiplied by."
+        default=None, description="Under an allowance, what its bids were multiplied by."
     )
 
 

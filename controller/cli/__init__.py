@@ -51,7 +51,7 @@ def fairband(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Share TV whitespace among ADALM-Pluto radios by truthful auction."""
+    """Share TV whitespace among ADALM-Pluto radios by auction."""
 
 
 def main() -> None:

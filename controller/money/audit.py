@@ -40,7 +40,7 @@ def _trusted_checkpoint(ledger: Ledger, trusted: str) -> Sealed:
     digest = trusted.strip().lower()
     if len(digest) != DIGEST_LENGTH or digest.strip("0123456789abcdef"):
         raise BadInput(
-            f"{trusted[:80]!r} is not a digest. Give the {DIGEST_LENGTH} digits that `fairband audit` printed for a checkpoint."
+            f"{trusted[:80]!r} is not a digest. Give the {DIGEST_LENGTH} digits that an earlier audit printed."
         )
     sealed = ledger.checkpoint_with(digest)
     if sealed is None or digest_of(sealed) != digest:

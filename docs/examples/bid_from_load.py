@@ -31,7 +31,7 @@ with Client() as lab:
     load_bps = 0.0
     for _ in islice(count(), arguments.rounds):
         start_s, start_bits = time.monotonic(), sent_bits(arguments.interface)
-        # The auction is truthful, so the best bid is simply what the bandwidth is worth.
+        # Bid what the bandwidth is worth. Under an allowance, only its rise and fall matter, and not its scale.
         worth = Log(
             beta=WORTH_PER_MBIT * load_bps / 1e6, demand_hz=max(MHZ, HEADROOM * load_bps / BITS_PER_HZ)
         )
