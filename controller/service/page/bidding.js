@@ -1,9 +1,11 @@
-// The form in which an entity edits its bids.
+// The form in which an entity edits its bids, and rests its devices.
 
-import { drawCurve } from "./charts.js";
-import { byId, html, lookUp } from "./dom.js";
+import { drawCurve } from "./curve.js";
+import { byId, count, html, lookUp, moment } from "./dom.js";
 
 const inMegahertz = (hz) => parseFloat(hz) / 1e6;
+const devicesOf = (me) => [...Object.keys(me.bids), ...me.resting];
+const say = (className, textContent) => Object.assign(byId("bid-result"), { className, textContent });
 
 function typedBid() {
   const form = byId("form").value;
@@ -13,64 +15,96 @@ function typedBid() {
   return { form, points: pairs.map(([mhz, value, extra]) => [Math.round(mhz * 1e6), extra === undefined ? value : NaN]) };
 }
 
-function valueAt(bid, hz) {
-  const share = Math.min(hz, bid.demand) / bid.demand;
-  if (bid.form === "log") return bid.beta * Math.log1p(share);
-  if (bid.form === "sqrt") return bid.beta * Math.sqrt(1 + share);
-  const points = [[0, 0], ...bid.points];
-  const next = points.findIndex(([width]) => width >= hz);
-  if (next < 0) return points.at(-1)[1];
-  const [[fromHz, from], [toHz, to]] = points.slice(next - 1, next + 1);
-  return from + ((to - from) * (hz - fromHz)) / (toHz - fromHz);
+function typedLifetimeSeconds() {
+  if (!byId("lifetime").value) return null;
+  const seconds = byId("lifetime").valueAsNumber * Number(byId("lifetime-unit").value);
+  if (!(seconds > 0 && seconds <= 1e9)) throw new Error("Give a time above 0 and under 30 years, or leave it empty for a bid with no end.");
+  return seconds;
+}
+
+function standing(me, name) {
+  if (me.resting.includes(name)) return "This device is resting: it is muted, pays nothing and takes no room. A bid wakes it.";
+  const [grant, until] = [lookUp(me.grants, name), lookUp(me.bids_until, name)];
+  return [
+    grant && `Its band in round ${me.round} was worth ${grant.value.toFixed(2)} to you.`,
+    until && `Its bid ends on ${moment(until)}, and then it rests.`,
+  ].filter(Boolean).join(" ");
+}
+
+function advice(site, me) {
+  if (site.horizon_rounds === null) return "Other groups cannot see your bids. Bidding the true value is best.";
+  const rule = "Other groups cannot see your bids. A bid counts against your group's own usual bids, so raising them all gains nothing for long.";
+  if (!me.multiplier) return rule;
+  return `${rule} In round ${me.round}, yours were multiplied by ${count(me.multiplier, { maximumSignificantDigits: 3 })}.`;
 }
 
 export class BidForm {
   #state;
 
-  // `place` sends bids by device to the service.
-  constructor(state, place) {
+  // `place` and `rest` tell the service, and give its answer.
+  constructor(state, { place, rest }) {
     this.#state = state;
+    const send = (order) => async (event) => {
+      event.preventDefault();
+      try {
+        say("good", await order(byId("device").value));
+      } catch (error) {
+        say("bad", error.message);
+      }
+      this.draw();
+    };
     byId("device").addEventListener("change", () => this.#load());
     byId("bid").addEventListener("input", () => this.draw());
-    byId("bid").addEventListener("submit", async (event) => {
-      event.preventDefault();
-      const [bid, result] = [typedBid(), byId("bid-result")];
-      try {
-        if (bid.points?.flat().some((number) => !Number.isFinite(number))) throw new Error("Give two numbers on each line, like: 6 10.5");
-        const { first_round: round } = await place({ [byId("device").value]: bid });
-        Object.assign(result, { className: "good", textContent: `Counts from round ${round}.` });
-      } catch (error) {
-        Object.assign(result, { className: "bad", textContent: error.message });
-      }
-    });
+    byId("bid").addEventListener("submit", send(async (name) => {
+      const bid = typedBid();
+      if (bid.points?.flat().some((number) => !Number.isFinite(number))) throw new Error("Give two numbers on each line, like: 6 10.5");
+      return `Counts from round ${(await place({ [name]: bid }, typedLifetimeSeconds())).first_round}.`;
+    }));
+    byId("rest").addEventListener("click", send(async (name) => `Rests from round ${(await rest([name])).first_round}.`));
   }
 
+  // Lists the entity's devices, unless they are listed already.
   open() {
-    byId("device").replaceChildren(...Object.keys(this.#state.me.bids).map((name) => html("option", { value: name }, name)));
+    const [names, listed] = [devicesOf(this.#state.me), new Set(Array.from(byId("device").options, (option) => option.value))];
+    if (names.length === listed.size && names.every((name) => listed.has(name))) return;
+    byId("device").replaceChildren(...names.map((name) => html("option", { value: name }, name)));
     this.#load();
+  }
+
+  close() {
+    byId("bid").reset();
+    for (const id of ["device", "curve", "bid-result", "warning", "own", "advice"]) byId(id).replaceChildren();
   }
 
   // Only choosing a device fills the fields, so that a new round never overwrites what is being typed.
   #load() {
-    const bid = this.#state.me.bids[byId("device").value];
+    const bid = lookUp(this.#state.me.bids, byId("device").value) ?? { form: "log" };
     byId("form").value = bid.form;
     byId("beta").value = bid.beta ?? "";
     byId("demand").value = bid.demand ? inMegahertz(bid.demand) : "";
     byId("points").value = (bid.points ?? []).map(([hz, value]) => `${inMegahertz(hz)} ${value}`).join("\n");
-    byId("bid-result").textContent = "";
+    byId("lifetime").value = "";
+    say("", "");
     this.draw();
   }
 
   draw() {
     const { site, me } = this.#state;
     const [name, bid] = [byId("device").value, typedBid()];
-    if (!me?.entity || !name) return;
+    const device = lookUp(site?.devices, name);
+    if (!me?.entity || !device) return;
     for (const label of document.querySelectorAll("#bid .formula, #bid .table")) {
       label.hidden = label.lastElementChild.disabled = label.classList.contains("table") !== (bid.form === "table");
     }
-    const grant = lookUp(me.grants, name);
-    const worth = grant ? `Its band in round ${me.round} was worth ${grant.value.toFixed(2)} to you. ` : "";
-    byId("own").textContent = me.warning ?? `${worth}Other groups cannot see your bids. Bidding the true value is best.`;
-    drawCurve(site, site.devices[name], (hz) => valueAt(bid, hz), grant);
+    for (const option of byId("device").options) {
+      const text = me.resting.includes(option.value) ? `${option.value} (resting)` : option.value;
+      // Rewriting an option disturbs a list that is open.
+      if (option.textContent !== text) option.textContent = text;
+    }
+    byId("rest").disabled = me.resting.includes(name);
+    byId("warning").textContent = me.warning ?? "";
+    byId("own").textContent = standing(me, name);
+    byId("advice").textContent = advice(site, me);
+    drawCurve(site, device, bid, lookUp(me.grants, name));
   }
 }

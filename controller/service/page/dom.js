@@ -16,7 +16,11 @@ export const svg = (tag, attributes = {}, ...children) =>
 // A device may be called "constructor", which every object seems to have.
 export const lookUp = (object, name) => (object && Object.hasOwn(object, name) ? object[name] : undefined);
 
-export const colourOf = (site, entity) => COLOURS[Math.max(0, site.entities.indexOf(entity)) % COLOURS.length];
+// The ledger may name an entity that has left the site.
+export const colourOf = (site, entity) => COLOURS[site.entities.indexOf(entity) % COLOURS.length] ?? "var(--soft)";
+export const count = (value, options) => value.toLocaleString("en", options);
+export const percent = (share) => (share > 0 && share < 0.005 ? "<1%" : `${Math.round(100 * share)}%`);
+export const moment = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 export const megahertz = (hz) => String(Number((hz / 1e6).toFixed(3)));
 export const span = (lease) => `${megahertz(lease.low_hz)}–${megahertz(lease.high_hz)}`;
 

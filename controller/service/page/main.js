@@ -1,18 +1,20 @@
 // Follows the service, and keeps the page in step with it.
 
+import { drawBand, drawHistory } from "./band.js";
 import { BidForm } from "./bidding.js";
-import { drawBand, drawGraph, drawHistory } from "./charts.js";
 import { byId } from "./dom.js";
+import { drawGraph } from "./graph.js";
+import { Shares } from "./shares.js";
 import { fillAccounts, fillLegend, fillRadios, fillRounds } from "./tables.js";
 
 const ROUNDS_SHOWN = 12;
 const RETRY_MS = 1000;
 
 const state = { site: null, status: null, spectrum: { frequencies_hz: [], levels_db: [] }, rounds: [], me: null };
-const bidForm = new BidForm(state, async (bids) => {
-  const accepted = await call("PATCH", "me/bids", bids);
-  await refreshMe();
-  return accepted;
+const shares = new Shares(state, () => read("shares"));
+const bidForm = new BidForm(state, {
+  place: (bids, seconds) => order("PATCH", seconds ? `me/bids?for_s=${seconds}` : "me/bids", bids),
+  rest: (devices) => order("POST", "me/rest", { devices }),
 });
 
 async function call(method, path, body, token = sessionStorage.getItem("token")) {
@@ -24,6 +26,12 @@ async function call(method, path, body, token = sessionStorage.getItem("token"))
 }
 
 const read = (path) => call("GET", path, undefined, null);
+
+async function order(method, path, body) {
+  const accepted = await call(method, path, body);
+  await refreshMe();
+  return accepted;
+}
 
 const complain = (error) => Object.assign(byId("trouble"), { hidden: false, textContent: error.message });
 
@@ -49,11 +57,13 @@ function render() {
   byId("mute").textContent = status.muted ? "Resume" : "Mute all";
   fillLegend(site, status, spectrum);
   drawBand(site, status, spectrum);
-  drawHistory(site, rounds);
+  drawHistory(site, status, rounds);
   drawGraph(site, status);
   fillRadios(site, status);
   fillAccounts(site, status);
   fillRounds(rounds);
+  shares.refresh();
+  shares.draw();
   bidForm.draw();
 }
 
@@ -70,18 +80,15 @@ async function refreshMe() {
   const token = sessionStorage.getItem("token");
   const me = token && (await call("GET", "me"));
   if (!me || token !== sessionStorage.getItem("token")) return;
-  const isNew = !state.me;
   state.me = me;
   showSession();
-  if (isNew && me.entity) bidForm.open();
+  if (me.entity) bidForm.open();
 }
 
 function signOut() {
   sessionStorage.removeItem("token");
   state.me = null;
-  byId("bid").reset();
-  byId("curve").replaceChildren();
-  byId("own").textContent = "";
+  bidForm.close();
   showSession();
 }
 

@@ -1,13 +1,29 @@
 // The legend and the tables.
 
-import { byId, colourOf, html, lookUp, span, swatch } from "./dom.js";
+import { byId, colourOf, count, html, lookUp, percent, span, swatch } from "./dom.js";
 
 const TONES = { "on air": "good", verified: "good", lost: "bad", faulty: "bad", outside: "bad" };
+const UNITS = [[86400, "days"], [3600, "h"], [60, "min"], [1, "s"]];
 
 const badge = (word) => html("span", { class: `badge ${TONES[word] ?? ""}` }, word);
 const cell = (...children) => html("td", {}, children);
+const figure = (text) => html("td", { class: "number" }, text);
 const number = (value, digits = 0) =>
-  html("td", { class: "number" }, value?.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }) ?? "–");
+  figure(typeof value === "number" ? count(value, { minimumFractionDigits: digits, maximumFractionDigits: digits }) : "–");
+
+function duration(seconds) {
+  if (seconds === null) return "–";
+  if (seconds > 365 * 86400) return "over a year";
+  const [size, unit] = UNITS.find(([each]) => seconds >= 2 * each) ?? UNITS.at(-1);
+  return `${Math.round(seconds / size)} ${unit}`;
+}
+
+// On a phone a row becomes a card, in which each cell shows its column's heading.
+function fill(id, rows) {
+  const headings = byId(id).parentElement.querySelectorAll("th");
+  for (const row of rows) headings.forEach((heading, at) => (row.cells[at].dataset.heading = heading.textContent));
+  byId(id).replaceChildren(...rows);
+}
 
 export function fillLegend(site, status, spectrum) {
   const keys = site.entities.map((entity) => [colourOf(site, entity), entity]);
@@ -20,26 +36,42 @@ export function fillLegend(site, status, spectrum) {
 
 export function fillRadios(site, status) {
   const last = status.last_round;
-  byId("radios").replaceChildren(...Object.entries(status.radios).map(([name, radio]) => {
+  fill("radios", Object.entries(status.radios).map(([name, radio]) => {
     const [device, lease] = [lookUp(site.devices, name), lookUp(last?.grants, name)];
-    const why = radio.problem ?? lookUp(last?.sat_out, name);
+    const reason = lookUp(last?.sat_out, name);
+    const resting = reason === "resting";
+    const why = radio.problem ?? (!resting && reason);
+    // Resting explains a radio's silence, but must not hide that it is lost or faulty.
+    const states = resting ? ["resting", radio.status].filter((word) => word !== "muted") : [radio.status];
     return html("tr", {},
       cell(swatch(device ? colourOf(site, device.entity) : "var(--soft)"), name),
       cell(lease ? span(lease) : device ? "–" : "monitor"),
-      cell(badge(radio.status), why && html("small", {}, why)),
+      cell(...states.map(badge), why && html("small", {}, why)),
       cell(lease || radio.air_check.verdict === "outside" ? badge(radio.air_check.verdict) : ""));
   }));
 }
 
 export function fillAccounts(site, status) {
-  byId("accounts").replaceChildren(...site.entities.map((entity) => {
-    const bill = lookUp(status.last_round?.bills, entity);
-    return html("tr", {}, cell(swatch(colourOf(site, entity)), entity), number(bill?.price, 2), number(bill?.coins), number(status.balance_coins[entity]));
+  const paced = site.horizon_rounds !== null;
+  byId("means").textContent = paced ? "Income a round" : "Money lasts";
+  byId("accounts-note").textContent = `Price and payment are the last round's. All money but the price is in coins. ${
+    paced ? "Recent shares rest on" : "Recent shares, and how long money lasts, rest on"} about the last 1,000 rounds.`;
+  fill("accounts", site.entities.filter((entity) => lookUp(status.accounts, entity)).map((entity) => {
+    const [account, bill] = [status.accounts[entity], lookUp(status.last_round?.bills, entity)];
+    const bar = account.barred_through !== null && `Barred through round ${count(account.barred_through)}, for unpaid bills`;
+    return html("tr", {},
+      cell(swatch(colourOf(site, entity)), entity, bar && html("small", { class: "bad" }, bar)),
+      number(account.balance_coins),
+      paced ? number(account.income_coins) : figure(duration(account.lasts_s)),
+      number(bill?.price, 2),
+      number(bill?.coins),
+      figure(percent(account.recent_spectrum_share)),
+      figure(percent(account.spectrum_share)));
   }));
 }
 
 export function fillRounds(rounds) {
-  byId("rounds").replaceChildren(...rounds.toReversed().map((past) => html("tr", {},
+  fill("rounds", rounds.toReversed().map((past) => html("tr", {},
     cell(String(past.round)),
     cell(new Date(past.time).toLocaleTimeString()),
     cell(past.mechanism),
