@@ -11,6 +11,8 @@ import yaml
 
 from controller.site import load_site
 
+from .forking import run_forked
+
 ROOT = Path(__file__).parent.parent
 OFFICE = ROOT / "configs" / "office.yaml"
 COMMAND = [sys.executable, "-m", "controller"]
@@ -49,9 +51,11 @@ def make_site(folder, *args, **sections):
 
 
 def fairband(*words, status=0, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=120, **options
-    )
+    words = list(map(str, words))
+    if options.keys() <= {"env"}:
+        done = run_forked(words, **options)
+    else:
+        done = subprocess.run([*COMMAND, *words], capture_output=True, text=True, timeout=120, **options)
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr or "--verbose" in words
     return done
