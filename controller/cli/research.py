@@ -1,4 +1,4 @@
-"""The command that reruns the paper's experiments."""
+"""The command that reruns the paper's experiments, and simulates a term."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -18,7 +18,7 @@ def evaluate(
         int, typer.Option(min=1, metavar="N", help="Runs of cheating. The rest scale with it.")
     ] = 1000,
 ) -> None:
-    """Rerun the paper's experiments, and measure each mechanism against the exact optimum."""
+    """Rerun the paper's experiments, measure each mechanism against the optimum, and simulate a term."""
     from rich.console import Console
     from rich.progress import Progress
 

@@ -1,1 +1,1 @@
-"""The experiments of section VI of Chen and Zhong, and each mechanism's share of the optimum."""
+"""The experiments of section VI of Chen and Zhong, each mechanism's share of the optimum, and the term."""

@@ -18,12 +18,16 @@ from ..money.bank import Bank
 from ..money.chain import CHECKPOINT_SPACING, Chain
 from ..money.records import Payment
 from ..money.verifier import Verifier
+from .demand import BURSTS_ROUNDS
+from .paced import HORIZON_ROUNDS
 from .setups import AGAINST_THE_OPTIMUM, FORMS, ISM_BAND, ONE_DOMAIN, SEVERAL_DOMAINS, Setup, with_a_cheater
+from .term import ROWS, terms
 
 Row = dict[str, Any]
 
 _PAPER_CHAIN_COINS = 1000
 _OPTIMUM_EFFORT = 10.0
+_TERM_ROUNDS = 4000
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Series:
 
 
 def plan(seed: int, runs: int) -> list[Series]:
-    """`runs` is the size of the cheating experiment. The others keep the paper's proportion to it."""
+    """`runs` is the size of the cheating experiment. The others, and a term's length, keep in proportion."""
 
     def rng() -> np.random.Generator:
         # Every series starts from the seed, so mechanisms and bands are compared on the same sites.
@@ -48,6 +52,7 @@ def plan(seed: int, runs: int) -> list[Series]:
     def share(per_thousand: int) -> int:
         return max(1, runs * per_thousand // 1000)
 
+    term_rounds = max(HORIZON_ROUNDS, share(_TERM_ROUNDS))
     return [
         *(Series("cheating", runs, _cheating(name, form, rng())) for name in MECHANISMS for form in FORMS),
         Series("payments", runs, _with_and_without_payments(rng())),
@@ -58,6 +63,7 @@ def plan(seed: int, runs: int) -> list[Series]:
             Series("optimum", share(each), _share_of_optimum(setup, rng()))
             for setup, each in AGAINST_THE_OPTIMUM
         ),
+        *(Series("term", ROWS, terms(rng(), term_rounds, burst)) for burst in BURSTS_ROUNDS),
     ]
 
 

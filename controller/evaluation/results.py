@@ -7,10 +7,13 @@ from pathlib import Path
 from statistics import fmean
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 
 from mechanisms.choice import MECHANISMS
 
+from .cheats import CHEATS
 from .experiments import Row
+from .term import RULES
 
 Tables = Mapping[str, Sequence[Row]]
 
@@ -50,6 +53,22 @@ def summary(tables: Tables) -> Iterator[tuple[str, str, str]]:
                 yield f"Share of the optimum: {setup}, {name}", ours, ""
     proven = sum(_column(tables["optimum"], "proven"))
     yield "Optima proven (the rest use the solver's upper bound)", f"{proven} of {len(tables['optimum'])}", ""
+    yield from _term_summary(tables["term"])
+
+
+def _term_summary(rows: Sequence[Row]) -> Iterator[tuple[str, str, str]]:
+    honest = _grouped([row for row in rows if not row["cheat"]], "rule")
+    for (rule,), group in honest.items():
+        shares, worst_off = _column(group, "share_of_best"), min(_column(group, "worst_off"))
+        ours = (
+            f"{fmean(shares):.2%}, worst {min(shares):.2%}; worst-off group {worst_off:.2f} × an equal split"
+        )
+        yield f"Share of the best in hindsight: {rule}", ours, ""
+    for (cheat,), group in _grouped([row for row in rows if row["cheat"]], "cheat").items():
+        if gains := _column(group, "cheater_gain"):
+            worst_off = min(_column(group, "worst_off"))
+            ours = f"{fmean(gains):+.2%}, most {max(gains):+.2%}; worst-off rival {worst_off:.2f} × an equal split"
+            yield f"Gain from cheating under pacing: {cheat}", ours, ""
 
 
 def write_results(tables: Tables, out: Path) -> None:
@@ -59,7 +78,7 @@ def write_results(tables: Tables, out: Path) -> None:
             writer = csv.DictWriter(file, list(rows[0]))
             writer.writeheader()
             writer.writerows(rows)
-    for draw in (_cheating, _payments, _bands, _paying, _verifying, _optimum):
+    for draw in (_cheating, _payments, _bands, _paying, _verifying, _optimum, _term):
         name, figure = draw.__name__.removeprefix("_"), Figure(figsize=(9, 5.5), layout="constrained")
         draw(figure, tables[name])
         figure.savefig(out / f"{name}.png", dpi=120)
@@ -120,3 +139,30 @@ def _optimum(figure: Figure, rows: Sequence[Row]) -> None:
         axes.set_xticks(range(1, len(MECHANISMS) + 1), list(MECHANISMS))
         axes.set_title(setup, fontsize=9)
     figure.supylabel("Share of the exact optimum")
+
+
+def _term(figure: Figure, rows: Sequence[Row]) -> None:
+    panels = figure.subplots(2, 2, sharey="row", height_ratios=(len(RULES), len(CHEATS)))
+    honest, cheating = ([row for row in rows if bool(row["cheat"]) == wanted] for wanted in (False, True))
+    for axes, shown, key, column, label, mark in (
+        (panels[0, 0], honest, "rule", "share_of_best", "Share of the best in hindsight", 1),
+        (panels[0, 1], honest, "rule", "worst_off", "Worst-off group, over an equal split", 1),
+        (panels[1, 0], cheating, "cheat", "cheater_gain", "The cheater's gain under pacing", 0),
+        (panels[1, 1], cheating, "cheat", "worst_off", "Its worst-off rival, over an equal split", 1),
+    ):
+        names = list(dict.fromkeys(row[key] for row in shown))
+        axes.axvline(mark, color="grey", linewidth=0.8)
+        for at, ((burst,), group) in enumerate(_grouped(shown, "burst_rounds").items()):
+            known = [row for row in group if row[column] is not None]
+            heights = [names.index(row[key]) + 0.24 * at - 0.12 for row in known]
+            axes.plot(
+                _column(known, column), heights, "os"[at], markersize=4, label=f"bursts of {burst} rounds"
+            )
+        axes.set_yticks(range(len(names)), names)
+        axes.set(xlabel=label, ylim=(len(names) - 0.5, -0.5))
+        axes.grid(axis="y", alpha=0.3)
+    for axes in panels[:, 0]:
+        axes.locator_params("x", nbins=7, steps=[1, 2, 5, 10])
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+    title = f"Each point is a term of {rows[0]['rounds']:,} rounds"
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=2, title=title)
