@@ -5,7 +5,8 @@ band:
   low: 470 MHz
   high: 506 MHz
 money:
-  preload: 20000
+  allowance: 400
+  horizon: 4 s    # two rounds, so that chains are drawn often
 radios:
   backend: mock
   environment: cabled
@@ -16,6 +17,7 @@ simulation:
   loss: 40 dB
 entities:
   a:
+    share: 1.5
     devices:
       a1: {valuation: {form: log, beta: 40, demand: 16 MHz}}
       a2: {valuation: {form: log, beta: 20, demand: 10 MHz}}

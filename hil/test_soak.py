@@ -1,16 +1,38 @@
-"""Many rounds of changing bids, reloads and random faults. `make soak` runs 500."""
+"""Many rounds of changing bids, rests, income, reloads and random faults. `make soak` runs 500."""
 
 import random
 from collections import Counter
 from fractions import Fraction
 
-from controller.money.journal import Reader
+from controller.market.means import CANNOT_PAY
+from controller.money.audit import audit
 from controller.money.treasury import Treasury
 from controller.store.ledger import Ledger
 from mechanisms import MHZ, Log
 from radio import Fault
 
 PERIOD_S = 10
+MOST_RESTING = 2
+
+
+class Tally:
+    """Each entity's coins by the documented rule, with the figures of emulated.yaml and nothing from the books."""
+
+    def __init__(self):
+        self.income_coins = {"a": 600, "b": 400, "c": 400}
+        self.opening_coins = {entity: 2 * coins for entity, coins in self.income_coins.items()}
+        self.coins = dict(self.opening_coins)
+        self.owed_coins = Counter()
+        self.capped = 0
+
+    def note(self, report):
+        for entity, income in self.income_coins.items():
+            paid = report.paid_coins.get(entity, 0)
+            self.owed_coins[entity] += 100 * Fraction(report.assignment.payments.get(entity, 0)) - paid
+            assert abs(self.owed_coins[entity]) <= 0.5
+            room = 20 * self.opening_coins[entity] - (self.coins[entity] - paid)
+            self.coins[entity] += max(0, min(income, room)) - paid
+            self.capped += room < income
 
 
 def random_fault(rng):
@@ -26,10 +48,7 @@ def random_fault(rng):
 def test_soak(simulated, request):
     rounds, rng = request.config.getoption("--soak-rounds"), random.Random(2026)
     models, watcher = simulated.models, simulated.watcher()
-    issued = Counter(dict.fromkeys(simulated.site.entities, 0))
-    for device in simulated.site.devices.values():
-        issued[device.entity] += simulated.site.money.preload
-    prices, on_air = Counter(), []
+    tally, resting, on_air, awake = Tally(), [], [], []
 
     # Another client's retune puts a radio anywhere. That radio is excused for one period, and no longer.
     retunes, retuned_at_s = Counter(), {name: [] for name in models}
@@ -46,16 +65,29 @@ def test_soak(simulated, request):
             if rng.random() < 0.35:
                 models[rng.choice(list(models))].inject(random_fault(rng))
             if rng.random() < 0.25:
-                device, coins = simulated.site.devices[rng.choice(list(models))], rng.randint(1, 15_000)
+                device = simulated.site.devices[rng.choice(list(models))]
+                # Some reloads lift a balance over the cap on income.
+                coins = rng.randint(1, rng.choice([500, 500, 500, 10_000]))
                 bank.reload(device.entity, device.name, coins)
-                issued[device.entity] += coins
+                tally.coins[device.entity] += coins
+            if rng.random() < 0.3:
+                resting = rng.sample(list(models), rng.randint(0, MOST_RESTING))
             report = controller.run_round(
-                {name: Log(rng.uniform(5, 40), rng.randint(4, 20) * MHZ) for name in models}
+                {name: Log(rng.uniform(5, 40), rng.randint(4, 20) * MHZ) for name in models}, resting
             )
-            prices.update({entity: Fraction(price) for entity, price in report.assignment.payments.items()})
-            on_air.append(len(watcher.on_air()))
-            # Faults pile up, and the holds of several lost radios can close the band to all the others.
-            assert on_air[-1] or sum(radio.problem is not None for radio in report.radios.values()) > 1
+            tally.note(report)
+            assert report.balance_coins == tally.coins
+            assert CANNOT_PAY not in report.settlement.sat_out.values()
+            for name in resting:
+                assert name not in report.settlement.grants
+                assert name not in watcher.on_air() or report.radios[name].problem
+            awake.append(len(models) - len(resting))
+            on_air.append(len(watcher.on_air().keys() - resting))
+            troubled = sum(radio.problem is not None for radio in report.radios.values())
+            assert troubled or report.settlement.grants.keys() == models.keys() - resting
+            # Faults pile up, and the holds of several lost radios can close the band to all the others. One hold
+            # closes it only to that radio's neighbours, but the others may be resting.
+            assert on_air[-1] or troubled > (0 if resting else 1)
             controller.watch(PERIOD_S)
             watcher.look()
         for model in models.values():
@@ -73,14 +105,16 @@ def test_soak(simulated, request):
     print(
         f"\n{rounds} rounds, {struck.total()} faults {dict(struck)}, {watcher.looks} looks at the air, "
         f"{len(watcher.collisions)} overlaps of which {len(unexcused)} unexcused, "
-        f"radios on air: none in {on_air.count(0)} rounds, mean {sum(on_air) / rounds:.2f} of {len(models)}"
+        f"radios on air: none in {on_air.count(0)} rounds, mean {sum(on_air) / rounds:.2f} "
+        f"of {sum(awake) / rounds:.2f} awake; income was capped {tally.capped} times"
     )
     assert unexcused == []
     assert struck.total() >= rounds // 5
-    assert on_air.count(0) <= rounds // 100 and sum(on_air) / rounds > 3
+    dark = [count for count, heard in zip(awake, on_air, strict=True) if not heard]
+    assert dark.count(len(models)) <= rounds // 100 and len(dark) <= rounds // 30
+    assert sum(on_air) / sum(awake) > 0.7
+    assert min(awake) < len(models) and 0 < tally.capped < rounds * len(tally.coins)
     assert watcher.on_air() == {}
-    reader = Reader()
     with Ledger(simulated.state_dir) as ledger:
-        reader.audit(ledger.entries())
-    for entity, coins in issued.items():
-        assert abs(coins - 100 * prices[entity] - reader.books.balance_coins(entity)) < 1
+        books = audit(ledger).books
+    assert {entity: books.balance_coins(entity) for entity in tally.coins} == tally.coins

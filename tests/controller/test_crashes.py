@@ -1,13 +1,20 @@
-"""SIGKILL at random moments, with emulated radios that live on."""
+"""SIGKILL at random moments, on a site with an allowance, with emulated radios that live on."""
 
 import json
 import subprocess
 import sys
+from collections import Counter
+from fractions import Fraction
 
 from controller.site import load_site
 from controller.store.ledger import Ledger
 
 from ..support import ROOT, emulating, fairband, is_muted, write_site
+
+# With so short a horizon, most rounds draw a chain, and kills fall there too.
+HORIZON_ROUNDS = 2
+MONEY = {"coin": 1, "allowance": 20, "horizon": f"{2 * HORIZON_ROUNDS} s"}
+INCOME_COINS = {"a": 40, "b": 20, "c": 20}
 
 # Importing once and forking puts every kill inside Fairband's own work, and not in Python's start-up.
 KILLER = """
@@ -33,7 +40,7 @@ for kill in range(50):
 
 
 def test_50_kills_charge_nobody_twice_and_lose_no_coin(adi, tmp_path):
-    with emulating(write_site(tmp_path, money={"preload": 20_000, "coin": 1}), tmp_path) as lab:
+    with emulating(write_site(tmp_path, money=MONEY, entities={"a": {"share": 2}}), tmp_path) as lab:
         with (out := tmp_path / "rounds.jsonl").open("w") as file:
             killed = subprocess.run(
                 [sys.executable, "-c", KILLER, lab], cwd=ROOT, stdout=file, stderr=subprocess.PIPE, text=True
@@ -46,19 +53,25 @@ def test_50_kills_charge_nobody_twice_and_lose_no_coin(adi, tmp_path):
         assert all(is_muted(adi.Pluto(device.uri)) for device in load_site(lab).devices.values())
 
     state = lab.with_suffix(".state")
-    assert "and 3 certificates" in fairband("audit", "--state", state).stdout
+    assert f"passed: {printed[-1]['round']} rounds" in fairband("audit", "--state", state).stdout
     numbers = [line["round"] for line in printed]
     assert len(numbers) > 20 and numbers == sorted(set(numbers))
     with Ledger(state) as ledger:
-        rounds = [
-            entry for sealed in ledger.entries() if (entry := json.loads(sealed.body))["kind"] == "round"
-        ]
+        entries = [json.loads(sealed.body) for sealed in ledger.entries()]
+        checkpoints = ledger.checkpoint_entries()
+    rounds = [entry for entry in entries if entry["kind"] == "round"]
     for line in printed:
         assert {entity: bill["price"] for entity, bill in rounds[line["round"] - 1]["bills"].items()} == line[
             "payments"
         ]
-    for entity, balance in printed[-1]["balance_coins"].items():
-        assert (
-            abs(20_000 - balance - sum(each["bills"].get(entity, {"price": 0})["price"] for each in rounds))
-            < 1
-        )
+    assert sum(entry["kind"] == "income" for entry in entries) > len(rounds) // 2 and checkpoints
+
+    balances, owed = {entity: HORIZON_ROUNDS * coins for entity, coins in INCOME_COINS.items()}, Counter()
+    reported = {line["round"]: line["balance_coins"] for line in printed}
+    for each in rounds:
+        for entity, coins in INCOME_COINS.items():
+            bill = each["bills"].get(entity, {"price": 0, "coins": 0})
+            owed[entity] += Fraction(bill["price"]) - bill["coins"]
+            balances[entity] = min(balances[entity] - bill["coins"] + coins, 20 * HORIZON_ROUNDS * coins)
+            assert abs(owed[entity]) <= 0.5
+        assert reported.get(each["round"], balances) == balances

@@ -1,22 +1,18 @@
 import json
 import shutil
 import sqlite3
-from contextlib import ExitStack, closing
-from pathlib import Path
+from contextlib import closing
 
 import pytest
 
-from controller.agent import Agent
 from controller.errors import BadInput, PaymentRefused, StoreError
 from controller.money.journal import Reader
 from controller.money.treasury import Treasury
 from controller.round import Controller
 from controller.site import load_site
 from controller.store.ledger import Ledger
-from controller.store.tokens import Caller, Tokens
 
 from ...support import fairband, make_site
-from ..service.harness import Service, play
 
 
 @pytest.fixture
@@ -103,36 +99,6 @@ def test_a_lost_file_does_not_start_the_money_afresh(state, tmp_path, lost):
 def test_state_belongs_to_one_site_and_one_coin(state, tmp_path, change):
     with pytest.raises(BadInput, match="another --state"), Controller(make_site(tmp_path, **change)):
         pass
-
-
-@pytest.mark.parametrize(
-    "dumps", sorted(Path(__file__).parent.with_name("formats").iterdir()), ids=lambda path: path.name
-)
-def test_a_state_directory_of_each_released_format_opens_whole(dumps, tmp_path):
-    """Never regenerate these dumps: they stand for what users have stored. Their keys guard nothing."""
-    for dump in dumps.rglob("*.sql"):
-        (path := tmp_path / dump.relative_to(dumps).with_suffix(".sqlite")).parent.mkdir(
-            parents=True, exist_ok=True
-        )
-        with closing(sqlite3.connect(path)) as database:
-            database.executescript(dump.read_text())
-    expected = json.loads((dumps / "expected.json").read_text())
-    with Tokens(tmp_path / "state") as tokens:
-        assert tokens.caller(expected["token"]) == Caller("b")
-    site = make_site(
-        tmp_path, entities={"a": {"wallet": "agent"}}, money={"coin": 1, "preload": 250, "deadline": 30}
-    )
-    with ExitStack() as stack:
-        (tmp_path / "state").rename(tmp_path / "lab.state")
-        service = Service(site, stack)
-        assert service.client(None).status()["balance_coins"] == expected["balance_coins"]
-        assert service.client("b").me()["bids"]["b1"]["beta"] == 77
-        assert len(service.client(None).request("GET", "/rounds")) == 2
-        agent = stack.enter_context(Agent(service.client("a"), tmp_path / "wallet"))
-        agent.step()
-        report = play(service, agent.step)
-        assert (report.settlement.round, len(report.settlement.bills)) == (3, 3)
-    fairband("audit", "--state", tmp_path / "lab.state")
 
 
 def test_an_export_never_overwrites_the_ledger(state):

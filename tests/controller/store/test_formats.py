@@ -1,0 +1,64 @@
+"""Never regenerate the dumps in `formats`: they stand for what users have stored. Their keys guard nothing."""
+
+import json
+import sqlite3
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import pytest
+
+from controller.agent import Agent
+from controller.market.pacing import Pace
+from controller.store.paces import StoredPaces
+from controller.store.tokens import Caller, Tokens
+
+from ...support import fairband, make_site
+from ..service.harness import Service, play
+
+FORMATS = Path(__file__).parent.with_name("formats")
+# The first format's expected.json leaves these out.
+AT_FIRST = {
+    "money": {"coin": 1, "preload": 250},
+    "rounds": 2,
+    "resting": [],
+    "bids_until": {},
+    "checkpoints": [],
+    "paced_rounds": {},
+}
+
+
+def restore(dumps, folder):
+    for dump in dumps.rglob("*.sql"):
+        path = folder / dump.relative_to(dumps).with_suffix(".sqlite")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with closing(sqlite3.connect(path)) as database:
+            database.executescript(dump.read_text())
+    return (folder / "state").rename(folder / "lab.state")
+
+
+@pytest.mark.parametrize("dumps", sorted(FORMATS.iterdir()), ids=lambda path: path.name)
+def test_a_state_directory_of_each_released_format_opens_whole(dumps, tmp_path):
+    state = restore(dumps, tmp_path)
+    expected = AT_FIRST | json.loads((dumps / "expected.json").read_text())
+    with Tokens(state) as tokens, StoredPaces(state) as paces:
+        assert tokens.caller(expected["token"]) == Caller("b")
+        assert {entity: Pace(*row).rounds for entity, row in paces.load().items()} == expected["paced_rounds"]
+    site = make_site(
+        tmp_path, entities={"a": {"wallet": "agent"}}, money=expected["money"] | {"deadline": 30}
+    )
+    with ExitStack() as stack:
+        service = Service(site, stack)
+        operator, own, ledger = service.client(None), service.client("b").me(), service.lab.treasury.ledger
+        assert operator.status()["balance_coins"] == expected["balance_coins"]
+        assert (own["bids"]["b1"]["beta"], own["bids_until"]) == (77, expected["bids_until"])
+        assert [len(each["radios"]) for each in operator.request("GET", "/rounds")] == [3] * expected[
+            "rounds"
+        ]
+        assert ledger.checkpoint_entries() == expected["checkpoints"]
+        agent = stack.enter_context(Agent(service.client("a"), tmp_path / "wallet"))
+        agent.step()
+        settlement = play(service, agent.step).settlement
+        assert settlement.round == expected["rounds"] + 1
+        assert settlement.sat_out == dict.fromkeys(expected["resting"], "resting")
+        assert len(settlement.bills) == 3 - len(expected["resting"])
+    fairband("audit", "--state", state)

@@ -1,0 +1,86 @@
+"""A state directory and a wallet that the release itself wrote, opened by today's code."""
+
+import shutil
+import subprocess
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+import pytest
+
+from controller.money.audit import audit
+from controller.money.checkpoints import CHECKPOINT_EVERY
+from controller.reports.history import all_rounds
+from controller.service.lab import Lab
+from controller.store.keyring import Keyring
+from controller.store.promises import Promises
+from controller.store.tokens import Caller
+
+from ..support import ROOT, fairband
+from .past import ALLOWANCE, site_in
+
+with_and_without = pytest.mark.parametrize("money", [{}, ALLOWANCE], ids=["as-released", "allowance-added"])
+
+
+def wrecks(folder, *words):
+    command = [sys.executable, "-m", "tests.released.killing", folder / "wrecks", *words]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    return [Path(line) for line in done.stdout.splitlines()]
+
+
+def assert_whole(lab, shown):
+    ledger = lab.treasury.ledger
+    assert lab.treasury.balances_coins() == shown["balance_coins"]
+    assert [each.model_dump(mode="json") for each in all_rounds(ledger)] == shown["rounds"]
+    assert [asdict(each) for each in ledger.page(0, len(shown["entries"]))] == shown["entries"]
+    assert lab.bidding.of("b")["b1"].bid.beta == shown["bids"]["b1"]["beta"]
+    assert all(lab.tokens.caller(token) == Caller(entity) for entity, token in shown["tokens"])
+    assert ledger.checkpoint_entries() == [len(shown["entries"])]
+    with Keyring(lab.controller.state_dir) as keyring:
+        accounts = lab.treasury.books.accounts("b") + lab.treasury.books.accounts("c")
+        assert all(keyring.holds(account.certificate.tail) for account in accounts)
+
+
+@with_and_without
+def test_they_open_whole_carry_on_and_pass_the_audit(past, money, monkeypatch):
+    # The wallet's place then lies some pages into the ledger.
+    monkeypatch.setattr("controller.service.public_routes._PAGE", 40)
+    assert len(past.shown["entries"]) > 1.5 * CHECKPOINT_EVERY
+    with past.serving(**money) as service:
+        assert_whole(service.lab, past.shown)
+        assert service.client("b").me()["bids"] == past.shown["bids"]
+        past.carry_on(service, 6)
+    with past.serving(**money) as service:
+        past.carry_on(service, 2)
+    assert "passed: 32 rounds" in fairband("audit", "--state", past.state).stdout
+
+
+@with_and_without
+def test_a_kill_anywhere_in_the_services_first_start_loses_nothing(past, money, tmp_path):
+    site = site_in(past.folder, **money)
+    states = wrecks(tmp_path, "service", site.path)
+    assert any(list(state.glob("ledger.sqlite-journal")) for state in states), "none died in mid-migration"
+    for state in states:
+        with Lab(site, state, None) as lab:
+            assert_whole(lab, past.shown)
+            lab.run_round()
+            assert audit(lab.treasury.ledger).books.rounds == len(past.shown["rounds"]) + 1
+            for entity in "bc":
+                change_coins = money.get("allowance", 0) - lab.report.settlement.bills[entity].coins
+                assert lab.report.balance_coins[entity] == past.shown["balance_coins"][entity] + change_coins
+
+
+def test_a_kill_anywhere_in_the_agents_first_start_loses_nothing(past, tmp_path):
+    with past.serving() as service:
+        wallets = wrecks(tmp_path, "agent", past.wallet, service.url, service.tokens["a"])
+    assert any(list(wallet.glob("agent.sqlite-journal")) for wallet in wallets), "none died in mid-migration"
+    for wallet in wallets:
+        trial = past.copy(tmp_path / wallet.name)
+        shutil.rmtree(trial.wallet)
+        wallet.rename(trial.wallet)
+        with trial.serving(**ALLOWANCE) as service:
+            trial.carry_on(service, 1)
+        assert trial.audited_books().rounds == len(past.shown["rounds"]) + 1
+        with Promises(trial.wallet) as promises:
+            assert promises.checkpoint()
