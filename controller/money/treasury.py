@@ -90,7 +90,7 @@ class Treasury:
         def is_due() -> bool:
             return self._reader.count >= self.ledger.checkpointed + CHECKPOINT_EVERY
 
-        if is_due():
+        if self.ledger.format > 1 and is_due():
             with self.ledger.transaction():
                 self._catch_up()
                 if is_due():

@@ -26,7 +26,7 @@ class Database:
     MIGRATIONS: ClassVar[Sequence[Sequence[str]]]
     SECRET: ClassVar[bool] = False
 
-    def __init__(self, path: Path, *, create: bool) -> None:
+    def __init__(self, path: Path, *, create: bool, upgrade: bool = True) -> None:
         self.path = path
         self._lock = threading.RLock()
         with self._explaining():
@@ -49,7 +49,7 @@ class Database:
             self.query("PRAGMA synchronous = EXTRA")
             # In WAL mode, this copies each commit into the file itself, which can then be handed out alone.
             self.query("PRAGMA wal_autocheckpoint = 1")
-            self._migrate()
+            self._migrate(upgrade)
         except BaseException:
             self.close()
             raise
@@ -57,7 +57,7 @@ class Database:
     def _missing(self) -> Exception:
         return BadInput(f"{self.path} does not exist. Give --state the directory of a site that has run.")
 
-    def _migrate(self) -> None:
+    def _migrate(self, upgrade: bool) -> None:
         def version() -> int:
             return int(self.query("PRAGMA user_version")[0][0])
 
@@ -66,12 +66,13 @@ class Database:
                 f"{self.path} is in format {version()}, and this release reads up to "
                 f"{len(self.MIGRATIONS)}. Upgrade Fairband."
             )
-        if version() < len(self.MIGRATIONS):
+        if version() < len(self.MIGRATIONS) and (upgrade or not version()):
             with self.transaction():
                 for step in self.MIGRATIONS[version() :]:
                     for statement in step:
                         self.query(statement)
                 self.query(f"PRAGMA user_version = {len(self.MIGRATIONS)}")
+        self.format = version()
 
     def let_readers_run_beside_writers(self) -> None:
         """With a write-ahead log, no reader can hold up a writer, however long it reads."""

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,13 @@ _WORTH_A_BASE_BYTES = 20
 # One checkpoint in so many entries is kept for good, and otherwise only the newest.
 _KEPT_EVERY = 1000
 _TAIL_BYTES = 12
+# These last for one connection, and write nothing to the file.
+_AS_FORMAT_2 = (
+    "CREATE TEMP VIEW entries AS SELECT number, body, seal, NULL AS base FROM main.entries",
+    "CREATE TEMP VIEW rounds AS SELECT round, entry, radios, NULL AS same_as FROM main.rounds",
+    "CREATE TEMP TABLE checkpoints (entry, digest, body, seal)",
+    "CREATE TEMP TABLE tails (start)",
+)
 
 Footprints = Mapping[str, Sequence[Band]]
 
@@ -49,7 +56,10 @@ class Ledger(Database):
     )
 
     def __init__(self, state_dir: Path, *, create: bool = False) -> None:
-        super().__init__(state_dir / "ledger.sqlite", create=create)
+        """Only a controller, which may `create` it, upgrades it: a released one may still be running from it."""
+        super().__init__(state_dir / "ledger.sqlite", create=create, upgrade=create)
+        for statement in _AS_FORMAT_2 if self.format == 1 else ():
+            self.query(statement)
         if create:
             self.let_readers_run_beside_writers()
 
@@ -87,6 +97,9 @@ class Ledger(Database):
             after = page[-1].number
 
     def append(self, entry: Sealed) -> None:
+        if self.format == 1:
+            self.query("INSERT INTO main.entries (number, body, seal) VALUES (?, ?, ?)", *astuple(entry))
+            return
         self.query(
             "INSERT INTO entries VALUES (?, ?, ?, ?)",
             entry.number,

@@ -1,5 +1,6 @@
 """A state directory and a wallet that the release itself wrote, opened by today's code."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from controller.money.checkpoints import CHECKPOINT_EVERY
 from controller.reports.history import all_rounds
 from controller.service.lab import Lab
 from controller.store.keyring import Keyring
+from controller.store.ledger import Ledger
 from controller.store.promises import Promises
 from controller.store.tokens import Caller
 
@@ -54,6 +56,18 @@ def test_they_open_whole_carry_on_and_pass_the_audit(past, money, monkeypatch):
     with past.serving(**money) as service:
         past.carry_on(service, 2)
     assert "passed: 32 rounds" in fairband("audit", "--state", past.state).stdout
+
+
+def test_other_commands_leave_an_old_ledger_to_the_release_that_may_be_running_it(past, release, monkeypatch):
+    state = "--state", past.state
+    assert len(fairband("history", *state, "--json").stdout.splitlines()) == len(past.shown["rounds"])
+    fairband("bank", "reload", "b1", "--coins", 7, *state)
+    balances = json.loads(fairband("bank", "balances", *state, "--json").stdout)
+    assert balances["b"]["coins"] == past.shown["balance_coins"]["b"] + 7
+    assert fairband("audit", *state).stdout == release.run("-m", "controller", "audit", *state)
+    monkeypatch.setattr("controller.store.database.os.access", lambda *_: False)
+    with Ledger(past.state) as archived:
+        assert audit(archived).books.rounds == len(past.shown["rounds"])
 
 
 @with_and_without
