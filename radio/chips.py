@@ -5,9 +5,12 @@ from dataclasses import dataclass
 MIN_SAMPLE_RATE_HZ = 521_000  # with the FIR's decimation, which pyadi-iio loads
 MAX_SAMPLE_RATE_HZ = 61_440_000
 MIN_BANDWIDTH_HZ = 200_000
+NARROWEST_TX_FILTER_HZ = 1_250_000  # the analogue filter is never narrower, whatever it reads back
 
 MUTE_GAIN_DB = -89.75
 TX_GAIN_STEP_DB = 0.25
+POWER_ON_GAIN_DB = -10.0
+POWER_ON_TX_LO_HZ = 2_450_000_000
 
 # The FIR is flat over this share of the sample rate, and reaches -60 dB only at 1.1.
 FLAT_SHARE = 0.9

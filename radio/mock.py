@@ -9,7 +9,7 @@ from .link import Setting
 from .model import attributes as files
 from .model.connection import Connection
 from .model.pluto import PlutoModel
-from .model.transceiver import refusal
+from .model.registers import refusal
 
 _FILES: dict[Setting, str] = {
     "tx_lo": files.TX_LO,

@@ -1,9 +1,9 @@
 """The XML in which iiod describes its radio to a new client."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from radio.model.attributes import DEVICES
+from radio.model.attributes import IioDevice
 
 # libiio validates the document against its own DTD, and complains if there is none.
 _ELEMENTS = {
@@ -22,11 +22,11 @@ _DTD = "".join(
 )
 
 
-def context_xml(attributes: Mapping[str, str]) -> str:
+def context_xml(attributes: Mapping[str, str], devices: Iterable[IioDevice]) -> str:
     root = Element("context", name="network", description="Fairband's emulated Pluto")
     for name, value in attributes.items():
         SubElement(root, "context-attribute", name=name, value=value)
-    for device in DEVICES:
+    for device in devices:
         parent = SubElement(root, "device", id=device.id, name=device.name)
         for channel in device.channels:
             node = SubElement(parent, "channel", id=channel.id, type="output" if channel.output else "input")

@@ -4,56 +4,49 @@ A command is a line. A reply starts with a decimal number and a line feed; a neg
 """
 
 import errno
+import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from io import BufferedIOBase
 
 import numpy as np
 
 from radio import PlutoModel
-from radio.model.attributes import DEVICES, IioDevice
+from radio.model.attributes import IioDevice
 from radio.model.connection import Connection
-from radio.model.transceiver import refusal, require
+from radio.model.registers import refusal, require
 
 from .context import context_xml
 
 _MAX_LINE = 1024
 _MAX_PAYLOAD = 2**26
-_DEVICES = {key: device for device in DEVICES for key in (device.id, device.name)}
 
 
 def _number(value: int) -> bytes:
     return b"%d\n" % value
 
 
-def _device(name: str) -> IioDevice:
-    if name not in _DEVICES:
-        raise refusal(errno.ENODEV)
-    return _DEVICES[name]
+def _filename(device: IioDevice, address: Sequence[str]) -> str:
+    if not address or (filename := device.files(*address[:-1][:2]).get(address[-1])) is None:
+        raise refusal(errno.ENOENT)
+    return filename
 
 
-def _filename(device: IioDevice, address: tuple[str, ...]) -> str:
-    match address:
-        case ("INPUT" | "OUTPUT" as direction, channel_id, name):
-            for channel in device.channels:
-                if channel_id in (channel.id, channel.name) and channel.output == (direction == "OUTPUT"):
-                    for attribute, filename, _ in channel.files():
-                        if attribute == name:
-                            return filename
-        case ("DEBUG", name) if name in device.debug:
-            return name
-        case ("BUFFER", name) if name in device.buffer:
-            return name
-        case (name,) if name in device.attributes:
-            return name
-    raise refusal(errno.ENOENT)
+def _together(values: Iterable[str | int]) -> bytes:
+    """Each value with its NUL, after its length or its −errno, and padded to four bytes."""
+    parts = []
+    for value in values:
+        text = b"" if isinstance(value, int) else value.encode("ascii", "replace") + b"\0"
+        length = -value if isinstance(value, int) else len(text)
+        parts.append(length.to_bytes(4, "big", signed=True) + text + bytes(-len(text) % 4))
+    return b"".join(parts)
 
 
 class Conversation:
     def __init__(
         self, model: PlutoModel, incoming: BufferedIOBase, send: Callable[[bytes], None], latency_s: float
     ) -> None:
-        self._context = model.context
+        self._context, self._devices = model.context, model.devices
         self._pluto = Connection(model, time.sleep)
         self._incoming = incoming
         self._send = send
@@ -87,22 +80,33 @@ class Conversation:
             case ["VERSION"]:
                 return b"0.26.emulate\n"
             case ["PRINT"]:
-                xml = context_xml(self._context).encode()
+                xml = context_xml(self._context, self._devices).encode()
                 return _number(len(xml)) + xml + b"\n"
-            case ["TIMEOUT", _] | ["SET", _, "BUFFERS_COUNT", _]:
+            case ["TIMEOUT", milliseconds]:
+                self._pluto.set_timeout(int(milliseconds) / 1000 or math.inf)
+                return _number(0)
+            case ["SET", _, "BUFFERS_COUNT", _]:
                 return _number(0)
             case ["GETTRIG", _]:
                 raise refusal(errno.ENOENT)
+            case (
+                ["READ", device]
+                | ["READ", device, "DEBUG" | "BUFFER"]
+                | ["READ", device, "INPUT" | "OUTPUT", _]
+            ):
+                filenames = self._device(device).files(*words[2:]).values()
+                values = _together(self._pluto.read_all(self._device(device).name, filenames))
+                return _number(len(values)) + values + b"\n"
             case ["READ", device, *address]:
-                value = self._pluto.read(_device(device).name, _filename(_device(device), tuple(address)))
+                value = self._pluto.read(self._device(device).name, _filename(self._device(device), address))
                 return _number(len(value) + 1) + value.encode("ascii", "replace") + b"\0\n"
             case ["WRITE", device, *address, length]:
                 text = self._payload(int(length)).rstrip(b"\0").decode("ascii")
-                self._pluto.write(_device(device).name, _filename(_device(device), tuple(address)), text)
+                self._pluto.write(self._device(device).name, _filename(self._device(device), address), text)
                 return _number(int(length))
             case ["OPEN", device, samples, mask, *mode]:
                 require(0 < int(mask, 16) <= 0b11 and mode in ([], ["CYCLIC"]))
-                self._pluto.open_buffer(_device(device).name, int(samples), cyclic=bool(mode))
+                self._pluto.open_buffer(self._device(device).name, int(samples), cyclic=bool(mode))
                 self._mask, self._unread = int(mask, 16), b""
                 return _number(0)
             case ["CLOSE", _]:
@@ -113,6 +117,12 @@ class Conversation:
             case ["WRITEBUF", _, length]:
                 return self._write_samples(int(length))
         raise refusal()
+
+    def _device(self, name: str) -> IioDevice:
+        for device in self._devices:
+            if name in (device.id, device.name):
+                return device
+        raise refusal(errno.ENODEV)
 
     def _payload(self, length: int) -> bytes:
         require(0 <= length <= _MAX_PAYLOAD)

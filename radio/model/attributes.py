@@ -4,7 +4,9 @@ An attribute's `filename` is its identity within a device: channels that name th
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+from .. import marks
 
 PHY = "ad9361-phy"
 DAC = "cf-ad9361-dds-core-lpc"
@@ -16,6 +18,8 @@ LIVE = ""
 TX_LO = "out_altvoltage1_TX_LO_frequency"
 TX_POWERDOWN = "out_altvoltage1_TX_LO_powerdown"
 TX_GAIN = "out_voltage0_hardwaregain"
+TX2_GAIN = "out_voltage1_hardwaregain"
+TX_PORT = "out_voltage0_rf_port_select"
 TX_BANDWIDTH = "out_voltage_rf_bandwidth"
 RX_LO = "out_altvoltage0_RX_LO_frequency"
 RX_GAIN = "in_voltage0_hardwaregain"
@@ -61,6 +65,16 @@ class IioDevice:
     debug: Mapping[str, str] = field(default_factory=dict)
     buffer: Mapping[str, str] = field(default_factory=dict)
 
+    def files(self, kind: str = "", channel_id: str = "") -> dict[str, str]:
+        """The filenames, by attribute, of a channel (INPUT or OUTPUT), of DEBUG or BUFFER, or of the device itself."""
+        for channel in self.channels:
+            if kind == ("OUTPUT" if channel.output else "INPUT") and channel_id in (channel.id, channel.name):
+                return {name: filename for name, filename, _ in channel.files()}
+        return {
+            name: name
+            for name in {"": self.attributes, "DEBUG": self.debug, "BUFFER": self.buffer}.get(kind, ())
+        }
+
     def initial_values(self) -> dict[str, str]:
         files = {filename: value for channel in self.channels for _, filename, value in channel.files()}
         return {**files, **self.attributes, **self.debug, **self.buffer}
@@ -77,7 +91,11 @@ _RX_SHARED = {
     "TX_MONITOR1 TX_MONITOR2 TX_MONITOR1_2",
     **{f"{loop}_tracking_en": "1" for loop in ("bb_dc_offset", "rf_dc_offset", "quadrature")},
 }
-_LO = {"frequency": LIVE, "frequency_available": LIVE, "powerdown": "0", "external": "0"}
+_LO = {
+    **dict.fromkeys(("frequency", "frequency_available", "external"), LIVE),
+    **{f"fastlock_{action}": LIVE for action in ("load", "recall", "save", "store")},
+    "powerdown": "0",
+}
 _RX = {
     "gain_control_mode": LIVE,
     "hardwaregain": LIVE,
@@ -94,6 +112,19 @@ _TX = {
 _CALIBRATION = {"calibphase": "0.000000", "calibscale": "1.000000"}
 _DDS = dict.fromkeys(("frequency", "phase", "raw", "scale"), LIVE)
 _BUFFER = {"data_available": "0", "length_align_bytes": "8", "watermark": "2048"}
+# Of the driver's 170 or so numbers from the device tree, those that the model heeds.
+GAIN_WAITS_FOR_ALERT = "adi,update-tx-gain-in-alert-enable"
+FIRST_ATTENUATION = "adi,tx-attenuation-mdB"
+PORT_LOCKED = "adi,tx-rf-port-input-select-lock-enable"
+PINS_RULE = "adi,frequency-division-duplex-independent-mode-enable"
+SETUP = {
+    GAIN_WAITS_FOR_ALERT: "0",
+    FIRST_ATTENUATION: "10000",
+    PORT_LOCKED: "1",
+    PINS_RULE: "0",
+    marks.MARK: str(marks.NO_MARK),
+    marks.ANSWER: str(marks.NO_ANSWER),
+}
 
 DEVICES = (
     IioDevice(
@@ -125,7 +156,10 @@ DEVICES = (
                 LIVE,
             ),
         },
-        debug={"loopback": LIVE, "direct_reg_access": LIVE},
+        debug={
+            **dict.fromkeys(("loopback", "bist_tone", "bist_prbs", "initialize", "direct_reg_access"), LIVE),
+            **SETUP,
+        },
     ),
     IioDevice(
         "iio:device1",
@@ -164,4 +198,10 @@ DEVICES = (
         debug={"direct_reg_access": LIVE},
         buffer=_BUFFER,
     ),
+)
+
+# A Rev. C board can be set up with a second transmitter. Of that, the model has the gain and the leakage.
+WITH_TWO_TRANSMITTERS = (
+    replace(DEVICES[0], channels=(*DEVICES[0].channels, Channel("voltage1", True, _TX, _TX_SHARED))),
+    *DEVICES[1:],
 )

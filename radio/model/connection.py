@@ -1,14 +1,14 @@
 """One client's connection to a simulated Pluto. Faults strike here, so both doors meet the same ones."""
 
 import errno
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 
 from ..interface import Samples
 from . import attributes as files
 from .faults import Command, Fault
 from .pluto import PlutoModel
-from .transceiver import refusal
+from .registers import refusal
 
 
 class Connection:
@@ -24,6 +24,13 @@ class Connection:
     def read(self, device: str, filename: str) -> str:
         with self._command("READ", filename):
             return self._model.read(device, filename)
+
+    def read_all(self, device: str, filenames: Collection[str]) -> list[str | int]:
+        with self._command("READ", " ".join(filenames)):
+            return self._model.read_all(device, filenames)
+
+    def set_timeout(self, seconds: float) -> None:
+        self._model.iiod_timeout_s = seconds
 
     def write(self, device: str, filename: str, text: str) -> None:
         with self._command("WRITE", filename) as fault:

@@ -6,12 +6,16 @@ from dataclasses import dataclass
 
 from ..interface import Samples
 from . import attributes as files
-from .transceiver import Register, Transceiver, refusal, require
+from .registers import Register, refusal, require
+from .transceiver import Transceiver
 
 STATUS_REGISTER = 0x80000088
 UNDERFLOW = 1
 OVERFLOW = 4
 QUEUED_BLOCKS = 4
+# What the DAC sends on I and on Q, and the registers that choose it.
+DDS, SAMPLES, ZEROS = 0, 2, 3
+SOURCE_REGISTERS = (0x80000418, 0x80000458)
 
 _MAX_BLOCK_SAMPLES = 2**24
 
@@ -80,14 +84,19 @@ class Tone:
 
 
 class Dac(Core):
-    """It plays its buffer while one is open. Otherwise it plays the DDS tones, or zeros if told to."""
+    """It plays its buffer while one is open. Otherwise it plays the DDS tones.
+
+    A write to any tone's `raw` selects the tones or zeros, even while a buffer is open.
+    """
 
     _late_flag = UNDERFLOW
 
     def __init__(self, transceiver: Transceiver, clock: Callable[[], float]) -> None:
         super().__init__(transceiver, clock)
         self.tones = [Tone(phase_millidegrees=90_000 if "_I_" in name else 0) for name in files.DDS_TONES]
-        self.dds_on = True
+        self.sources = [DDS, DDS]
+        self.scales, self.phases = [1.0, 1.0], [0.0, 0.0]
+        self._raw = 1
         self._cyclic = False
         self._block: Samples | None = None
 
@@ -95,11 +104,11 @@ class Dac(Core):
     def playing(self) -> Samples | None:
         """The block on air, in DAC counts. A stream is represented by its latest block."""
         starved = self._deadline_s is not None and self._clock() > self._deadline_s
-        return None if starved else self._block
+        return None if starved or SAMPLES not in self.sources else self._block
 
     def open(self, owner: object, samples: int, cyclic: bool) -> None:
         super().open(owner, samples, cyclic)
-        self._cyclic, self.dds_on = cyclic, False
+        self._cyclic, self.sources = cyclic, [SAMPLES, SAMPLES]
 
     def push(self, counts: Samples) -> float:
         """Queue a block, and return how long the client must wait for room in the queue."""
@@ -115,11 +124,32 @@ class Dac(Core):
 
     def close(self) -> None:
         super().close()
-        self._block, self.dds_on = None, True
+        self._block, self.sources = None, [DDS, DDS]
+
+    def _read_register(self) -> str:
+        if self._address in SOURCE_REGISTERS:
+            return hex(self.sources[SOURCE_REGISTERS.index(self._address)])
+        return super()._read_register()
+
+    def _access_register(self, text: str) -> None:
+        super()._access_register(text)
+        if self._address in SOURCE_REGISTERS and len(text.split()) > 1:
+            self.sources[SOURCE_REGISTERS.index(self._address)] = int(text.split()[1], 0) & 0xF
+
+    @staticmethod
+    def _correction(values: list[float], at: int) -> Register:
+        def write(text: str) -> None:
+            require(abs(float(text)) < 2)
+            values[at] = float(text)
+
+        return Register(lambda: f"{values[at]:.6f}", write)
 
     def registers(self) -> dict[str, Register]:
         registers = self._shared_registers(files.TX_RATE)
         registers["out_altvoltage_sampling_frequency"] = Register(lambda: self.rate_hz)
+        for at in (0, 1):
+            registers[f"out_voltage{at}_calibscale"] = self._correction(self.scales, at)
+            registers[f"out_voltage{at}_calibphase"] = self._correction(self.phases, at)
         for at, tone in enumerate(self.tones):
             registers |= {files.dds_file(at, name): each for name, each in self._tone_registers(tone).items()}
         return registers
@@ -138,13 +168,14 @@ class Dac(Core):
             tone.scale = float(text)
 
         def switch(text: str) -> None:
-            self.dds_on = bool(int(text))
+            self._raw = int(bool(int(text)))
+            self.sources = [DDS if self._raw else ZEROS] * 2
 
         return {
             "frequency": Register(lambda: int(tone.frequency_hz), set_frequency),
             "phase": Register(lambda: int(tone.phase_millidegrees), set_phase),
             "scale": Register(lambda: f"{tone.scale:.6f}", set_scale),
-            "raw": Register(lambda: int(self.dds_on), switch),
+            "raw": Register(lambda: self._raw, switch),
         }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .. import chips
 from ..interface import Samples
 from .air import Emission
-from .cores import Dac
+from .cores import DDS, SAMPLES, Dac
 from .signals import Carrier, Filter, Loop, Noise, Signal, Window
 from .transceiver import Transceiver
 
@@ -21,30 +21,59 @@ _DC_OFFSET_COUNTS = 2.0
 _AGC_TARGET_DBFS = -12.0
 # The analogue filters' corners, as multiples of half the RF bandwidth.
 _TX_CORNER, _RX_CORNER = 1.6, 1.4
+_PRBS = np.random.default_rng(0).uniform(-1, 1, 2048).view(np.complex128) * chips.DAC_FULL_SCALE
+
+
+def _columns(dac: Dac) -> tuple[complex, complex]:
+    """What one count of I, and one of Q, comes out as after the DAC's correction of scale and phase."""
+    return complex(dac.scales[0], dac.phases[1]), complex(dac.phases[0], dac.scales[1])
+
+
+def _corrected(dac: Dac, block: Samples) -> Samples:
+    on_i, on_q = (
+        column * (source == SAMPLES) for column, source in zip(_columns(dac), dac.sources, strict=True)
+    )
+    return block if (on_i, on_q) == (1, 1j) else block.real * on_i + block.imag * on_q
 
 
 def _dds_lines(dac: Dac) -> list[tuple[float, complex]]:
     """A sine on I or on Q is a line on each side of the LO. The two of a quadrature pair cancel on one side."""
     lines: dict[float, complex] = {}
-    for at, tone in enumerate(dac.tones if dac.dds_on else ()):
-        for side in (1, -1):
+    for at, tone in enumerate(dac.tones):
+        for side in (1, -1) if dac.sources[at // 2] == DDS else ():
             phase = math.radians(tone.phase_millidegrees / 1000 - 90)
-            amplitude = tone.scale / 2 * cmath.exp(1j * side * phase) * (1 if at < 2 else 1j)
+            amplitude = tone.scale / 2 * cmath.exp(1j * side * phase) * _columns(dac)[at // 2]
             lines[side * tone.frequency_hz] = lines.get(side * tone.frequency_hz, 0) + amplitude
     return [(offset_hz, amplitude) for offset_hz, amplitude in lines.items() if abs(amplitude) > 1e-9]
+
+
+def _sent(chip: Transceiver, dac: Dac) -> tuple[Samples | None, list[tuple[float, complex]]]:
+    """The block and the tones that reach the antenna. Port B is not connected, and a loopback takes the samples away."""
+    if chip.tx_port != "A" or chip.loopback:
+        return None, []
+    if test := chip.debug.test_signal:
+        share, amplitude = test
+        return (_PRBS, []) if share is None else (None, [(share * chip.rate_hz, amplitude)])
+    block = dac.playing
+    return None if block is None else _corrected(dac, block), _dds_lines(dac)
 
 
 def emission(chip: Transceiver, dac: Dac, speed: float, error_hz: float) -> Emission:
     """`speed` is the true frequency of the radio's clocks over their nominal one."""
     center_hz = chip.tx_lo_hz * speed + error_hz
     amplitude = 10 ** ((chips.FULL_OUTPUT_DBM + chip.tx_gain_db) / 20)
-    shaping = Filter(dac.rate_hz * speed, _TX_CORNER * chip.tx_bandwidth_hz / 2)
-    signals: list[Signal] = [Carrier(center_hz, amplitude * 10 ** (_LO_LEAKAGE_DB / 20))]
+    corner_hz = _TX_CORNER * max(chip.tx_bandwidth_hz, chips.NARROWEST_TX_FILTER_HZ) / 2
+    shaping = Filter(dac.rate_hz * speed, corner_hz, fir=chip.fir_on or dac.rate_hz < chip.rate_hz)
+    signals: list[Signal] = [
+        Carrier(center_hz, 10 ** ((chips.FULL_OUTPUT_DBM + gain_db + _LO_LEAKAGE_DB) / 20))
+        for gain_db in chip.tx_gains_db
+    ]
     offsets_hz = []
-    if (block := dac.playing) is not None:
+    block, lines = _sent(chip, dac)
+    if block is not None:
         signals.append(Loop(center_hz, shaping, block, amplitude / chips.DAC_FULL_SCALE))
         offsets_hz += [side * chips.FLAT_SHARE * dac.rate_hz / 2 for side in (-1, 1)]
-    for offset_hz, weight in _dds_lines(dac):
+    for offset_hz, weight in lines:
         signals.append(
             Carrier(
                 center_hz + offset_hz * speed, amplitude * weight * shaping.gain(np.array([offset_hz]))[0]
@@ -84,7 +113,7 @@ class Scene:
             chip.rx_lo_hz * speed,
             shaping,
             chip.rx_gain_db if chip.rx_gain_mode == "manual" else None,
-            signals,
+            signals if chip.is_running else (),
         )
 
     def sample(self, first: int, count: int, rng: np.random.Generator) -> tuple[Samples, int]:

@@ -4,27 +4,32 @@ import errno
 import hashlib
 import math
 from collections import deque
+from collections.abc import Iterable
 
 import numpy as np
 
-from .. import chips
+from .. import chips, marks
 from ..interface import Samples
 from . import attributes as files
 from . import frontend
 from .air import Air, Emission
 from .cores import QUEUED_BLOCKS, Adc, Core, Dac
 from .faults import Fault, FaultPlan
-from .transceiver import Register, Transceiver, refusal, require
+from .deadman import DeadMan
+from .registers import refusal, require
+from .transceiver import Transceiver
 
 # How long iiod takes to notice that a client's link has gone silent.
 KEEPALIVE_S = 70.0
+_FIRST_TIMEOUT_S = 1.0
 
 
 class PlutoModel:
     """It starts as a real one does: with the TX LO on, at 2.45 GHz and -10 dB.
 
     `ppm` is its crystal's error, drawn from ±25 if not given. `error_hz` moves its signal without showing
-    in any register. `writes` counts the writes that it has been sent.
+    in any register. `writes` counts the writes that it has been sent, but for heartbeats and the choice of a
+    register to read. With `deadman_s`, it runs a dead-man timer with that limit.
     """
 
     def __init__(
@@ -36,10 +41,15 @@ class PlutoModel:
         air: Air | None = None,
         position_m: tuple[float, float] | None = None,
         ppm: float | None = None,
+        transmitters: int = 1,
+        deadman_s: int | None = None,
     ) -> None:
         self.name = name
         self.chip = chip
-        self.serial = serial or hashlib.sha256(name.encode()).hexdigest()[:34]
+        self.serial = hashlib.sha256(name.encode()).hexdigest()[:34] if serial is None else serial
+        self.devices = files.WITH_TWO_TRANSMITTERS if transmitters > 1 else files.DEVICES
+        self._transmitters = transmitters
+        self._deadman_s = deadman_s
         self.position_m = position_m
         self.air = air or Air()
         self.error_hz = 0.0
@@ -82,8 +92,10 @@ class PlutoModel:
         return self.air.now_s() >= self._link_back_s
 
     def _catch_up(self) -> None:
-        """Drop the buffers whose clients iiod has found to be gone by now."""
+        """Drop the buffers whose clients iiod has found to be gone by now, and let the timer act."""
         now_s = self.air.now_s()
+        if self._deadman:
+            self._deadman.look(now_s)
         if self._keepalive_ends_s <= min(now_s, self._link_back_s):
             self._keepalive_ends_s = math.inf
             self.epoch += 1
@@ -103,7 +115,7 @@ class PlutoModel:
 
     def emission(self) -> Emission | None:
         self._catch_up()
-        if not (self.transceiver.tx_powered or self._calibrating):
+        if not ((self.transceiver.tx_powered and self.transceiver.is_running) or self._calibrating):
             return None
         return frontend.emission(self.transceiver, self.dac, self._speed, self.error_hz)
 
@@ -113,13 +125,15 @@ class PlutoModel:
         self._calibrating = False
 
     def _power_on(self) -> None:
-        self.transceiver = Transceiver(self.chip, self._calibrate)
+        self.transceiver = Transceiver(self.chip, self._calibrate, self._transmitters)
+        self._deadman = DeadMan(self.transceiver, self._deadman_s) if self._deadman_s else None
+        # How long iiod waits for a block. It has one such time, which the last client to connect or to ask has set.
+        self.iiod_timeout_s = _FIRST_TIMEOUT_S
         self.dac = Dac(self.transceiver, self.air.now_s)
         self.adc = Adc(self.transceiver, self.air.now_s)
-        self._values = {device.name: device.initial_values() for device in files.DEVICES}
+        self._values = {device.name: device.initial_values() for device in self.devices}
         self._registers = {
-            files.PHY: self.transceiver.registers()
-            | {"direct_reg_access": Register(lambda: "0x0", lambda _: None)},
+            files.PHY: self.transceiver.registers(),
             files.DAC: self.dac.registers(),
             files.ADC: self.adc.registers(),
         }
@@ -140,9 +154,23 @@ class PlutoModel:
             register = self._registers.get(device, {}).get(filename)
             return str(register.read()) if register else self._values[device][filename]
 
+    def read_all(self, device: str, filenames: Iterable[str]) -> list[str | int]:
+        """Each attribute's value, or the errno with which it refuses to be read."""
+        values: list[str | int] = []
+        with self._lock:
+            for filename in filenames:
+                try:
+                    values.append(self.read(device, filename))
+                except OSError as error:
+                    values.append(error.errno or errno.EIO)
+        return values
+
     def write(self, device: str, filename: str, text: str) -> None:
         with self._lock:
-            self.writes += 1
+            self._catch_up()
+            self.writes += not (
+                filename == marks.MARK or (filename == "direct_reg_access" and len(text.split()) < 2)
+            )
             register = self._registers.get(device, {}).get(filename)
             if register is None:
                 self._store(self._values[device], filename, text.strip())
@@ -153,6 +181,7 @@ class PlutoModel:
                     register.write(text.strip())
                 except (ValueError, OverflowError):
                     raise refusal() from None
+                self._catch_up()
                 self.air.changed()
 
     @staticmethod

@@ -9,22 +9,32 @@ from ..chips import FLAT_SHARE
 from ..interface import Samples
 from ..spectra import Floats
 
-_STOP_SHARE = 1.1
+_STOP_SHARE = 2 - FLAT_SHARE
+_HALF_BAND_STOP_SHARE = 1.4
 
 
 @dataclass(frozen=True)
 class Filter:
-    """The FIR, flat to 0.9 of the rate and shut at 1.1, behind a third-order Butterworth analogue filter."""
+    """The FIR, flat to 0.9 of the rate and shut at 1.1, behind a third-order Butterworth analogue filter.
+
+    Without the `fir`, half-band filters take its place, which are taken to be flat to 0.6 and shut at 1.4.
+    """
 
     rate_hz: float
     corner_hz: float
+    fir: bool = True
+
+    @property
+    def _stop_share(self) -> float:
+        return _STOP_SHARE if self.fir else _HALF_BAND_STOP_SHARE
 
     @property
     def reach_hz(self) -> float:
-        return _STOP_SHARE * self.rate_hz / 2
+        return self._stop_share * self.rate_hz / 2
 
     def gain(self, offsets_hz: Floats) -> Floats:
-        slope = (2 * abs(offsets_hz) / self.rate_hz - FLAT_SHARE) / (_STOP_SHARE - FLAT_SHARE)
+        flat_share = 2 - self._stop_share
+        slope = (2 * abs(offsets_hz) / self.rate_hz - flat_share) / (self._stop_share - flat_share)
         fir = (1 + np.cos(np.pi * slope.clip(0, 1))) / 2
         return np.asarray(fir / np.sqrt(1 + (offsets_hz / self.corner_hz) ** 6))
 
