@@ -53,7 +53,9 @@ class Controller:
         self._clock = clock or SystemClock()
         self._agents = agents or NoAgents()
         self._stopping = threading.Event()
-        self._fleet = Fleet(site, radios or radios_for(site, clock), self._clock, self._silenced)
+        self._fleet = Fleet(
+            site, radios or radios_for(site, clock), self._clock, self._silenced, self.state_dir
+        )
         self._watch = Watch(site, self._fleet, self._clock, self.latch, self.state_dir, self._stopping.is_set)
         self.lookout = self._watch.lookout
 
@@ -63,7 +65,7 @@ class Controller:
         """One round. `bids` replace the site file's, by device. The devices in `resting` take no part."""
         self._watch.patrol(self.treasury.ledger)
         free = self._watch.free_spectrum()
-        entrants = self._market.admit(bids or {}, resting, free)
+        entrants = self._market.admit(bids or {}, resting, free, self._watch.why_closed)
         entrants, assignment = self._market.allocate(entrants)
         sale = self._market.collect(entrants, assignment)
         self._fleet.retune(sale.bands)

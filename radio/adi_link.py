@@ -1,6 +1,8 @@
 """The link to a real or emulated Pluto. This is the only module that imports pyadi-iio or libiio."""
 
+import ctypes
 import errno
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,9 +10,13 @@ import numpy as np
 
 from .errors import LibiioUnavailable
 from .interface import Samples
-from .link import Setting
+from .link import ADC, TX_LO, USUAL_TIMEOUT_S, Place, Setting
 
 INSTALL_LIBIIO = "sudo apt-get install libiio0"
+_PROBE_SAMPLES = 1024
+_EACH_VALUE = ctypes.CFUNCTYPE(
+    ctypes.c_int, ctypes.c_void_p, ctypes.c_char_p, ctypes.c_char_p, ctypes.c_size_t, ctypes.c_void_p
+)
 
 
 def libiio_version() -> tuple[int, int]:
@@ -48,24 +54,67 @@ class AdiLink:
             if isinstance(cause, OSError):
                 raise OSError(cause.errno, cause.strerror) from error
             raise OSError(errno.ENODEV, f"it does not answer as a Pluto ({cause or error})") from error
-        self._sdr.ctx.set_timeout(round(timeout_s * 1000))
         self._sdr.tx_cyclic_buffer = True
         self.context: Mapping[str, str] = dict(self._sdr.ctx.attrs)
+        self._holders: dict[Place, Any] = {}
+        for device in self._sdr.ctx.devices:
+            self._holders |= {Place(device.name): device, Place(device.name, "DEBUG"): device}
+            for channel in device.channels:
+                self._holders[Place(device.name, "OUTPUT" if channel.output else "INPUT", channel.id)] = (
+                    channel
+                )
+        self.places = {
+            place: each.debug_attrs if place.kind == "DEBUG" else each.attrs
+            for place, each in self._holders.items()
+        }
+        self._set_timeout(uri, timeout_s)
 
-    def _raw(self, setting: Setting) -> Any:
-        """The libiio attribute behind a setting for which pyadi-iio has no property."""
-        if setting == "tx_powerdown":
-            return (
-                self._sdr.ctx.find_device("ad9361-phy").find_channel("altvoltage1", True).attrs["powerdown"]
-            )
-        if setting == "xo_correction":
-            return self._sdr.ctx.find_device("ad9361-phy").attrs["xo_correction"]
-        return None
+    def _set_timeout(self, uri: str, timeout_s: float) -> None:
+        """iiod has one timeout for all its clients. A new connection puts the usual one back, so ours cuts nobody short."""
+        import iio
+
+        if timeout_s != USUAL_TIMEOUT_S:
+            self._sdr.ctx.set_timeout(round(timeout_s * 1000))
+        if timeout_s < USUAL_TIMEOUT_S and uri.startswith("ip:"):
+            iio.Context(uri)
+
+    def _attribute(self, place: Place, name: str) -> Any:
+        try:
+            return self.places[place][name]
+        except KeyError:
+            raise OSError(errno.EPROTO, f"it has no {name}; is the firmware current?") from None
+
+    def read(self, place: Place, name: str) -> str:
+        return str(self._attribute(place, name).value)
+
+    def write(self, place: Place, name: str, text: str) -> None:
+        self._attribute(place, name).value = text
+
+    def read_all(self, place: Place) -> dict[str, str]:
+        import iio
+
+        values: dict[str, str] = {}
+
+        def note(_holder: int, name: bytes, value: bytes, _length: int, _data: int) -> int:
+            values[name.decode()] = value.decode(errors="replace").strip()
+            return 0
+
+        # pylibiio binds none of these functions, so they are called on the library that it has loaded.
+        holder = self._holders[place]
+        kind, handle = (
+            ("channel", holder._channel)
+            if place.channel
+            else ("device_debug" if place.kind else "device", holder._device)
+        )
+        if (result := getattr(iio._lib, f"iio_{kind}_attr_read_all")(handle, _EACH_VALUE(note), None)) < 0:
+            raise OSError(-result, os.strerror(-result))
+        return values
 
     def get(self, setting: Setting) -> float:
         try:
-            raw = self._raw(setting)
-            return float(raw.value if raw else getattr(self._sdr, setting))
+            return float(
+                self.read(TX_LO, "powerdown") if setting == "tx_powerdown" else getattr(self._sdr, setting)
+            )
         except (KeyError, TypeError, ValueError) as error:
             raise OSError(
                 errno.EPROTO, f"no usable answer for {setting}; is the firmware current?"
@@ -75,15 +124,12 @@ class AdiLink:
         # pyadi-iio takes Python's own int and float only: not 650e6 for a frequency, nor numpy's types.
         plain = float(value) if "gain" in setting else int(value)
         try:
-            if raw := self._raw(setting):
-                raw.value = str(plain)
+            if setting == "tx_powerdown":
+                self.write(TX_LO, "powerdown", str(plain))
             else:
                 setattr(self._sdr, setting, plain)
         except (KeyError, TypeError, ValueError, IndexError) as error:
             raise OSError(errno.EPROTO, f"{setting} could not be set; is the firmware current?") from error
-
-    def zero_dds(self) -> None:
-        self._sdr.dds_scales = [0] * len(self._sdr.ctx.find_device("cf-ad9361-dds-core-lpc").channels)
 
     def start_cyclic(self, counts: Samples) -> None:
         self._sdr.tx(counts)
@@ -91,14 +137,19 @@ class AdiLink:
     def stop_cyclic(self) -> None:
         self._sdr.tx_destroy_buffer()
 
-    def use_manual_rx_gain(self) -> None:
-        self._sdr.gain_control_mode_chan0 = "manual"
+    def require_free_receiver(self) -> None:
+        import iio
 
-    def capture(self, count: int) -> Samples:
+        # iiod lets a second client join a buffer, and rebuilds it in mid-stream. But it refuses a cyclic one first.
+        for channel in ("voltage0", "voltage1"):
+            self._holders[ADC._replace(channel=channel)].enabled = True
+        iio.Buffer(self._holders[Place(ADC.device)], _PROBE_SAMPLES, cyclic=True)
+
+    def capture(self, block_samples: int, blocks: int) -> Samples:
         # An open buffer ignores a new size, and holds up to four blocks from before the last retune.
-        self._sdr.rx_buffer_size = count
+        self._sdr.rx_buffer_size = block_samples
         try:
-            return np.asarray(self._sdr.rx(), dtype=np.complex128)
+            return np.concatenate([self._sdr.rx() for _ in range(blocks)], dtype=np.complex128)
         finally:
             self._sdr.rx_destroy_buffer()
 
@@ -107,4 +158,4 @@ class AdiLink:
         self._sdr.tx_destroy_buffer()
         self._sdr.rx_destroy_buffer()
         self._sdr.close()
-        self._sdr = None
+        self._sdr, self._holders, self.places = None, {}, {}

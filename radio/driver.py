@@ -1,43 +1,58 @@
 """The Pluto driver: the order of operations that keeps a radio silent unless it is meant to transmit."""
 
 import errno
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from . import chips
 from .adi_link import AdiLink
-from .errors import RadioBusy, RadioError, RadioUnreachable, SettingRefused
+from .errors import RadioError, SettingRefused
+from .inspection import Inspector, Values
 from .interface import Capture, RadioInfo, RadioState, Samples, Tuning
-from .link import Link, Setting
+from .line import Line
+from .link import PHY, SECOND_TX, TX, TX_LO, Link, Setting, number, tone_places
+from .receiver import Loan
+from .tenant import Tenant
 from .uri import canonical_uri
+
+_PARKED_BY_HZ = 1_000_000
 
 
 class Driver:
-    """A `Radio` over any link. One lock serialises its callers; different radios run in parallel."""
+    """A `Radio` over any link. `Controls` has what a controller needs beyond that."""
 
     def __init__(self, address: str, open_link: Callable[[], Link]) -> None:
-        self._address = address
-        self._open_link = open_link
-        self._lock = threading.RLock()
-        self._link: Link | None = None
+        self._line = Line(address, open_link)
         self._chip = chips.AD9363
+        self._inspector: Inspector
+        self._tenant: Tenant | None = None
+        self._parks_receiver = False
+        self._loan: Loan | None = None
+        self._tuning: Tuning | None = None
         self._known: dict[Setting, float] = {}
         self._silent = False
 
+    def _configure(self, shared: bool, parks_receiver: bool) -> None:
+        self._tenant, self._parks_receiver = Tenant() if shared else None, parks_receiver and not shared
+
     def connect(self) -> RadioInfo:
-        with self._lock:
-            self._drop()
-            try:
-                self._link = self._open_link()
-            except OSError as error:
-                raise RadioUnreachable(
-                    f"cannot connect to {self._address}: {error.strerror}. Check its cable, power and address."
-                ) from error
-            context = self._link.context
+        with self._line.lock:
+            info = self._attach()
             self.mute()
+            self._put_right()
+            return info
+
+    def _attach(self) -> RadioInfo:
+        with self._line.lock:
+            self._known, self._silent, self._loan, self._tuning = {}, False, None, None
+            link = self._line.open()
+            self._inspector = Inspector(link, shared=self._tenant is not None)
+            if self._tenant:
+                self._tenant.note_connection()
+            context = link.context
             model = context.get("ad9361-phy,model", "")
             self._chip = chips.chip_of(model)
             return RadioInfo(
@@ -48,114 +63,203 @@ class Driver:
             )
 
     def mute(self) -> None:
-        with self._talking("mute") as link:
-            link.set("tx_hardwaregain_chan0", chips.MUTE_GAIN_DB)
-            link.set("tx_powerdown", 1)
-            # The DAC falls back to the DDS when its buffer goes, so any tone there has to go first.
-            link.zero_dds()
-            link.stop_cyclic()
-            if link.get("tx_hardwaregain_chan0") > chips.MUTE_GAIN_DB or not link.get("tx_powerdown"):
-                raise OSError(errno.EIO, "it does not read back as muted")
-            self._silent = True
+        with self._line.talking("mute") as link:
+            if self._tenant:
+                self._tenant.note_gain(link.get("tx_hardwaregain_chan0"), not link.get("tx_powerdown"))
+            self._silence(link)
+
+    def _silence(self, link: Link) -> None:
+        self._set_gain(link, chips.MUTE_GAIN_DB)
+        link.set("tx_powerdown", 1)
+        if SECOND_TX in link.places:
+            link.write(SECOND_TX, "hardwaregain", str(chips.MUTE_GAIN_DB))
+        if self._tenant:
+            self._tenant.note_tones(link)
+        # The DAC falls back to the DDS when its buffer goes, so any tone there has to go first.
+        for place in tone_places(link):
+            link.write(place, "scale", "0")
+        link.stop_cyclic()
+        self._inspector.note_buffer(sending=False)
+        if link.get("tx_hardwaregain_chan0") > chips.MUTE_GAIN_DB or not link.get("tx_powerdown"):
+            raise OSError(errno.EIO, "it does not read back as muted")
+        self._silent = True
+
+    def _set_gain(self, link: Link, gain_db: float) -> None:
+        _even_asleep(link, lambda: link.set("tx_hardwaregain_chan0", gain_db))
+        if self._tenant:
+            self._tenant.note_own_gain(gain_db)
 
     def tune(self, tuning: Tuning) -> RadioState:
-        with self._talking("tune") as link:
+        with self._line.talking("tune") as link:
             self._require_in_range(tuning)
             # A new rate or bandwidth starts a calibration that powers the LO for a moment.
             if not self._silent:
                 self.mute()
+            self._tuning = tuning
+            parked_hz = (
+                _PARKED_BY_HZ
+                * (1 if tuning.center_hz < chips.POWER_ON_TX_LO_HZ else -1)
+                * self._parks_receiver
+            )
+            # The LOs go first, so that those calibrations run at the new frequency.
             wanted: dict[Setting, int] = {
+                "tx_lo": tuning.center_hz,
+                "rx_lo": tuning.center_hz + parked_hz,
                 "sample_rate": tuning.width_hz,
                 "tx_rf_bandwidth": tuning.width_hz,
                 "rx_rf_bandwidth": tuning.width_hz,
-                "tx_lo": tuning.center_hz,
-                "rx_lo": tuning.center_hz,
             }
             # The second pass writes what the first one wrongly took to be in place.
             for _ in range(2):
                 for setting, value in wanted.items():
                     self._change(link, setting, value)
-                state = self.read_state()
+                state = self._state_in(_band_and_gain(link))
                 if state.is_tuned_to(tuning):
                     return state
             raise SettingRefused(
-                f"{self._address} was set to {tuning.center_hz} Hz, {tuning.width_hz} Hz wide, and reads back "
+                f"{self._line.address} was set to {tuning.center_hz} Hz, {tuning.width_hz} Hz wide, and reads back "
                 f"{state.center_hz} Hz, {state.sample_rate_hz} S/s and a bandwidth of {state.bandwidth_hz} Hz. "
                 "Check that no other program is setting it."
+            )
+
+    def _change(self, link: Link, setting: Setting, value: int) -> None:
+        """Write only what differs: pyadi-iio reloads the FIR even for the same sample rate."""
+        tolerance = {"tx_lo": chips.LO_TOLERANCE_HZ, "sample_rate": chips.RATE_TOLERANCE_HZ}.get(setting, 0)
+        loads_filter = setting == "sample_rate"
+        in_place = setting in self._known and abs(self._known[setting] - value) <= tolerance
+        if in_place and (self._inspector.knows_filter or not loads_filter):
+            return
+        if self._tenant and setting.startswith("rx") and not self._tenant.yields(link, setting, value):
+            return
+        self._known.pop(setting, None)
+        _even_asleep(link, lambda: link.set(setting, value))
+        self._known[setting] = value
+        if loads_filter:
+            self._inspector.note_filter()
+
+    def _put_right(self) -> None:
+        """Leave the radio muted, with everything but its band and gain as it should be."""
+        with self._line.talking("take its settings") as link:
+            # One setting may lock another, and a reset of the chip undoes them all.
+            for _ in range(3):
+                if not (differences := self._inspector.differences(self._inspector.read())):
+                    return
+                self.mute()
+                self._inspector.put_back(differences)
+                self._silence(link)
+                self._known.clear()
+                if self._tuning:
+                    self.tune(self._tuning)
+            raise SettingRefused(
+                f"{self._line.address} keeps {', '.join(map(str, differences))}. "
+                "Stop any program that is setting it, or reboot it."
             )
 
     def transmit(self, samples: Samples | None, gain_db: float) -> RadioState:
         require_valid_gain(gain_db)
         counts = None if samples is None else _dac_counts(samples)
-        with self._talking("transmit") as link, self._muting_on_failure():
-            self._silent = False
+        with self._line.talking("transmit") as link, self._on_failure(self.mute):
             link.stop_cyclic()
+            self._inspector.note_buffer(sending=False)
+            self._put_right()
+            self._silent = False
             if counts is not None:
-                # Another program may have left the samples looped back, or slowed to an eighth.
-                self._switch_off(link, "loopback", "tx_int8_filter_en")
                 link.start_cyclic(counts)
+                self._inspector.note_buffer(sending=True)
+            if self._tenant:
+                self._tenant.restore_tones(link)
+                # The program may have chosen a gain since the mute, and it may be too high to power the LO at.
+                self._tenant.note_gain(link.get("tx_hardwaregain_chan0"), lo_powered=False)
+                self._set_gain(link, chips.MUTE_GAIN_DB)
+                gain_db = min(gain_db, 0 if self._tenant.gain_db is None else self._tenant.gain_db)
             # Tuning does not undo a power-down. The gain goes last.
             link.set("tx_powerdown", 0)
-            link.set("tx_hardwaregain_chan0", gain_db)
-            state = self.read_state()
+            self._set_gain(link, gain_db)
+            state = self._state_in(_band_and_gain(link))
             if state.gain_db != gain_db or not state.lo_powered:
                 raise SettingRefused(
-                    f"{self._address} did not come on air at {gain_db} dB. Check that no other program is setting it."
+                    f"{self._line.address} did not come on air at {gain_db} dB. Check that no other program is setting it."
                 )
             return state
 
     def receive(self, center_hz: int, count: int, gain_db: int) -> Capture:
-        with self._talking("receive") as link:
-            self._switch_off(link, "loopback", "rx_dec8_filter_en")
-            tuned_hz = self._known.pop("rx_lo", None)
-            link.set("rx_lo", center_hz)
-            # In any other mode, the gain would be ignored.
-            link.use_manual_rx_gain()
-            link.set("rx_hardwaregain_chan0", gain_db)
-            rate_hz, center_hz = int(link.get("sample_rate")), int(link.get("rx_lo"))
-            counts = link.capture(count + count % 2)[:count]
-            if tuned_hz is not None:
-                self._change(link, "rx_lo", int(tuned_hz))
-            return Capture(center_hz, rate_hz, gain_db, counts / chips.ADC_FULL_SCALE)
+        with self._line.talking("receive") as link:
+            if self._loan:
+                return self._loan.capture(center_hz, count, gain_db)
+            loan = Loan(link, on_air=not self._silent)
+            with self._on_failure(loan.give_back):
+                loan.prepare()
+                capture = loan.capture(center_hz, count, gain_db)
+            loan.give_back()
+            return capture
+
+    def _borrow_receiver(self, rate_hz: int | None) -> int:
+        with self._line.talking("lend its receiver") as link:
+            loan = Loan(link, on_air=not self._silent)
+            if loan.would_disturb:
+                return 0
+            self._loan = loan
+            loan.prepare(rate_hz if self._silent else None)
+            return loan.rate_hz
+
+    def _return_receiver(self) -> None:
+        with self._line.lock:
+            loan, self._loan = self._loan, None
+            if loan and self._line.is_open:
+                with self._line.talking("take its receiver back"):
+                    loan.give_back()
+
+    def _hand_back(self) -> None:
+        with self._line.talking("power up") as link:
+            self.mute()
+            self._put_right()
+            link.set("tx_lo", chips.POWER_ON_TX_LO_HZ)
+            link.set("tx_powerdown", 0)
+            self._set_gain(link, chips.POWER_ON_GAIN_DB)
+            if SECOND_TX in link.places:
+                link.write(SECOND_TX, "hardwaregain", str(chips.POWER_ON_GAIN_DB))
+            self._line.drop()
 
     def correct_oscillator(self, frequency_hz: int) -> None:
-        with self._talking("correct its oscillator") as link:
-            if link.get("xo_correction") != frequency_hz:
-                link.set("xo_correction", frequency_hz)
+        with self._line.talking("correct its oscillator") as link:
+            self._inspector.require(PHY, "xo_correction", str(frequency_hz))
+            if number(link.read(PHY, "xo_correction")) != frequency_hz:
+                link.write(PHY, "xo_correction", str(frequency_hz))
                 self._known.clear()
 
     def read_state(self) -> RadioState:
-        with self._talking("read back") as link:
-            tuned: tuple[Setting, ...] = ("tx_lo", "sample_rate", "tx_rf_bandwidth")
-            self._known.update({setting: link.get(setting) for setting in tuned})
-            center_hz, rate_hz, bandwidth_hz = (int(self._known[setting]) for setting in tuned)
-            gain_db = link.get("tx_hardwaregain_chan0")
-            state = RadioState(center_hz, rate_hz, bandwidth_hz, gain_db, not link.get("tx_powerdown"))
-            self._silent &= state.muted
-            return state
+        """Of a muted radio, only the band and the gain are read: nothing else can make it radiate."""
+        with self._line.talking("read back") as link:
+            if self._silent and (state := self._state_in(_band_and_gain(link))).muted:
+                return state
+            values = self._inspector.read()
+            state = self._state_in(values)
+            return (
+                state
+                if state.muted
+                else replace(state, faults=tuple(map(str, self._inspector.differences(values))))
+            )
+
+    def _state_in(self, values: Values) -> RadioState:
+        center_hz, powered_down = (number(values[TX_LO].get(name, "")) for name in ("frequency", "powerdown"))
+        rate_hz, bandwidth_hz, gain_db = (
+            number(values[TX].get(name, ""))
+            for name in ("sampling_frequency", "rf_bandwidth", "hardwaregain")
+        )
+        self._known |= {"tx_lo": center_hz, "sample_rate": rate_hz, "tx_rf_bandwidth": bandwidth_hz}
+        state = RadioState(int(center_hz), int(rate_hz), int(bandwidth_hz), gain_db, not powered_down)
+        self._silent &= state.muted
+        if self._tenant:
+            self._tenant.note_gain(gain_db, state.lo_powered)
+        return state
 
     def close(self) -> None:
-        with self._lock:
+        with self._line.lock:
             try:
-                if self._link is not None:
+                if self._line.is_open:
                     self.mute()
             finally:
-                self._drop()
-
-    def _change(self, link: Link, setting: Setting, value: int) -> None:
-        """Write only what differs: pyadi-iio reloads the FIR even for the same sample rate."""
-        tolerance = {"tx_lo": chips.LO_TOLERANCE_HZ, "sample_rate": chips.RATE_TOLERANCE_HZ}.get(setting, 0)
-        if setting not in self._known or abs(self._known[setting] - value) > tolerance:
-            self._known.pop(setting, None)
-            link.set(setting, value)
-            self._known[setting] = value
-
-    def _switch_off(self, link: Link, *settings: Setting) -> None:
-        """Look at each setting once per connection, and write only if it is on."""
-        for setting in settings:
-            if setting not in self._known and link.get(setting):
-                link.set(setting, 0)
-            self._known[setting] = 0
+                self._line.drop()
 
     def _require_in_range(self, tuning: Tuning) -> None:
         # A refused rate leaves the FIR off, and too wide a bandwidth is clamped in silence.
@@ -166,49 +270,19 @@ class Driver:
         ):
             if not least <= value <= most:
                 raise SettingRefused(
-                    f"{self._address} is an {chip.name} and cannot take a {what} of {value / 1e6:g} MHz. "
+                    f"{self._line.address} is an {chip.name} and cannot take a {what} of {value / 1e6:g} MHz. "
                     f"Use {least / 1e6:g} to {most / 1e6:g} MHz."
                 )
 
     @contextmanager
-    def _talking(self, action: str) -> Iterator[Link]:
-        with self._lock:
-            if self._link is None:
-                raise RadioUnreachable(f"{self._address} is not connected. Connect to it first.")
-            try:
-                yield self._link
-            except OSError as error:
-                if error.errno == errno.EBUSY:
-                    raise RadioBusy(
-                        f"another program holds the sample buffer of {self._address}. Stop that program."
-                    ) from error
-                if error.errno == errno.EINVAL and action != "mute":
-                    raise SettingRefused(
-                        f"{self._address} refused a value as it was told to {action}."
-                    ) from error
-                # After a timeout, replies arrive one behind with no error, so the link is worthless.
-                self._drop()
-                raise RadioUnreachable(
-                    f"{self._address} was lost as it was told to {action}: {error.strerror}. Check its cable and power."
-                ) from error
-
-    @contextmanager
-    def _muting_on_failure(self) -> Iterator[None]:
+    def _on_failure(self, action: Callable[[], None]) -> Iterator[None]:
         try:
             yield
         except (OSError, RadioError) as error:
             link_works = not isinstance(error, OSError) or error.errno in (errno.EBUSY, errno.EINVAL)
-            if link_works and self._link is not None:
-                self.mute()
+            if link_works and self._line.is_open:
+                action()
             raise
-
-    def _drop(self) -> None:
-        link, self._link = self._link, None
-        self._known.clear()
-        self._silent = False
-        if link is not None:
-            with suppress(OSError):
-                link.close()
 
 
 class PlutoRadio(Driver):
@@ -217,6 +291,21 @@ class PlutoRadio(Driver):
     def __init__(self, uri: str, *, timeout_s: float = 5.0) -> None:
         canonical_uri(uri)
         super().__init__(uri, lambda: AdiLink(uri, timeout_s))
+
+
+def _band_and_gain(link: Link) -> Values:
+    return {place: link.read_all(place) for place in (TX_LO, TX)}
+
+
+def _even_asleep(link: Link, write: Callable[[], None]) -> None:
+    """Asleep, the chip refuses every write. In `alert` it takes them, and still sends nothing."""
+    try:
+        write()
+    except OSError as error:
+        if error.errno != errno.EINVAL or link.read(PHY, "ensm_mode").strip() != "sleep":
+            raise
+        link.write(PHY, "ensm_mode", "alert")
+        write()
 
 
 def require_valid_gain(gain_db: float) -> None:

@@ -29,13 +29,14 @@ class Tuning:
 
 @dataclass(frozen=True)
 class RadioState:
-    """What the radio's own registers say."""
+    """What the radio's own registers say. `faults` names whatever else would change what it radiates."""
 
     center_hz: int
     sample_rate_hz: int
     bandwidth_hz: int
     gain_db: float
     lo_powered: bool
+    faults: tuple[str, ...] = ()
 
     @property
     def transmitting(self) -> bool:
@@ -49,10 +50,10 @@ class RadioState:
         return (
             f"at {self.center_hz / 1e6:g} MHz, {self.sample_rate_hz / 1e6:g} MS/s, {self.bandwidth_hz / 1e6:g} MHz "
             f"wide, {self.gain_db:g} dB, LO {'on' if self.lo_powered else 'off'}"
-        )
+        ) + "".join(f", {fault}" for fault in self.faults)
 
     def as_muted(self) -> "RadioState":
-        return replace(self, gain_db=MUTE_GAIN_DB, lo_powered=False)
+        return replace(self, gain_db=MUTE_GAIN_DB, lo_powered=False, faults=())
 
     def is_tuned_to(self, tuning: Tuning) -> bool:
         return (
@@ -95,13 +96,16 @@ class Radio(Protocol):
         """
 
     def receive(self, center_hz: int, count: int, gain_db: int) -> Capture:
-        """Take fresh samples at the tuned rate, and put the receiver back. This leaves the transmitter alone."""
+        """Take fresh samples at the tuned rate, and put the receiver back. This leaves the transmitter alone.
+
+        While another program has the receiver's buffer open, this raises `RadioBusy` and changes nothing.
+        """
 
     def correct_oscillator(self, frequency_hz: int) -> None:
         """Tell the radio the true frequency of its 40 MHz crystal."""
 
     def read_state(self) -> RadioState:
-        """Read the registers. This writes nothing."""
+        """Read the registers. This changes nothing that the radio sends."""
 
     def close(self) -> None:
         """Mute the radio if it is connected, and let go of it."""

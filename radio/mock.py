@@ -2,10 +2,12 @@
 
 import errno
 
+import numpy as np
+
 from .chips import MIN_SAMPLE_RATE_HZ
 from .driver import Driver
 from .interface import Samples
-from .link import Setting
+from .link import USUAL_TIMEOUT_S, Place, Setting, number
 from .model import attributes as files
 from .model.connection import Connection
 from .model.pluto import PlutoModel
@@ -20,15 +22,14 @@ _FILES: dict[Setting, str] = {
     "tx_hardwaregain_chan0": files.TX_GAIN,
     "rx_hardwaregain_chan0": files.RX_GAIN,
     "tx_powerdown": files.TX_POWERDOWN,
-    "xo_correction": "xo_correction",
-    "loopback": "loopback",
-}
-_FILTERS_BY_EIGHT: dict[Setting, tuple[str, str]] = {
-    "tx_int8_filter_en": (files.DAC, files.TX_RATE),
-    "rx_dec8_filter_en": (files.ADC, files.RX_RATE),
 }
 # The model heeds a FIR's length and decimation, but not its taps.
 _FIR = "DEC 4\n" + "0,0\n" * 128
+
+
+def _places(device: files.IioDevice) -> list[Place]:
+    channels = (Place(device.name, "OUTPUT" if each.output else "INPUT", each.id) for each in device.channels)
+    return [Place(device.name), Place(device.name, "DEBUG"), *channels]
 
 
 class ModelLink:
@@ -39,7 +40,11 @@ class ModelLink:
         self._timeout_s = timeout_s
         self._control = self._connect()
         self._cyclic: Connection | None = None
+        self._control.set_timeout(max(timeout_s, USUAL_TIMEOUT_S) / 2)
         self.context = model.context
+        self.places = {
+            place: device.files(*place[1:]) for device in model.devices for place in _places(device)
+        }
 
     def _connect(self) -> Connection:
         return Connection(self._model, self._wait)
@@ -48,26 +53,31 @@ class ModelLink:
         if seconds > self._timeout_s:
             raise refusal(errno.ETIMEDOUT)
 
+    def read(self, place: Place, name: str) -> str:
+        return self._control.read(place.device, self.places[place][name])
+
+    def read_all(self, place: Place) -> dict[str, str]:
+        values = self._control.read_all(place.device, self.places[place].values())
+        return {
+            name: value
+            for name, value in zip(self.places[place], values, strict=True)
+            if isinstance(value, str)
+        }
+
+    def write(self, place: Place, name: str, text: str) -> None:
+        self._control.write(place.device, self.places[place][name], text)
+
     def get(self, setting: Setting) -> float:
-        if setting in _FILTERS_BY_EIGHT:
-            return int(self._control.read(*_FILTERS_BY_EIGHT[setting])) < self.get("sample_rate")
-        return float(self._control.read(files.PHY, _FILES[setting]).split()[0])
+        return number(self._control.read(files.PHY, _FILES[setting]))
 
     def set(self, setting: Setting, value: float) -> None:
-        if setting in _FILTERS_BY_EIGHT:
-            rate_hz = int(self.get("sample_rate")) // (8 if value else 1)
-            self._control.write(*_FILTERS_BY_EIGHT[setting], str(rate_hz))
-            return
         if setting == "sample_rate" and value >= MIN_SAMPLE_RATE_HZ:
             self._control.write(files.PHY, "filter_fir_config", _FIR)
             self._control.write(files.PHY, files.FIR_SWITCH, "1")
         self._control.write(files.PHY, _FILES[setting], str(value if "gain" in setting else int(value)))
 
-    def zero_dds(self) -> None:
-        for tone in range(len(files.DDS_TONES)):
-            self._control.write(files.DAC, files.dds_file(tone, "scale"), "0")
-
     def start_cyclic(self, counts: Samples) -> None:
+        self.write(Place(files.DAC, "OUTPUT", "altvoltage0"), "raw", "0")
         self._cyclic = self._connect()
         self._cyclic.open_buffer(files.DAC, len(counts), cyclic=True)
         self._cyclic.push(counts)
@@ -77,14 +87,18 @@ class ModelLink:
             self._cyclic.close_buffer()
         self._cyclic = None
 
-    def use_manual_rx_gain(self) -> None:
-        self._control.write(files.PHY, files.RX_GAIN_MODE, "manual")
+    def require_free_receiver(self) -> None:
+        probe = self._connect()
+        try:
+            probe.open_buffer(files.ADC, 2, cyclic=True)
+        finally:
+            probe.close_buffer()
 
-    def capture(self, count: int) -> Samples:
+    def capture(self, block_samples: int, blocks: int) -> Samples:
         stream = self._connect()
         try:
-            stream.open_buffer(files.ADC, count, cyclic=False)
-            return stream.pull()
+            stream.open_buffer(files.ADC, block_samples, cyclic=False)
+            return np.concatenate([stream.pull() for _ in range(blocks)])
         finally:
             stream.close_buffer()
 

@@ -22,6 +22,7 @@ for command in (
     radios.mute,
     radios.resume,
     radios.release,
+    radios.handback,
     radios.emulate,
     sensing.scan,
     sensing.survey,

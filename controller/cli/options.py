@@ -7,11 +7,14 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import TYPE_CHECKING, Annotated, TextIO
 
 import typer
 
 from ..errors import BadInput
+
+if TYPE_CHECKING:
+    from ..site import Site
 
 
 def _finite(value: float | None) -> float | None:
@@ -21,6 +24,9 @@ def _finite(value: float | None) -> float | None:
 
 
 SitePath = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+Devices = Annotated[
+    list[str] | None, typer.Argument(metavar="[DEVICE]...", help="By default, every radio of the site.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 State = Annotated[Path, typer.Option(metavar="DIR", help="The state directory.")]
 SiteState = Annotated[
@@ -58,6 +64,14 @@ def reading(flag: str) -> Iterator[None]:
 
 def warn(message: str) -> None:
     print(message, file=sys.stderr)
+
+
+def warn_of_silence(site: "Site") -> None:
+    """An ordinary script does not power the transmitter up, and would send nothing, with no error."""
+    if site.radios.backend == "pluto":
+        warn(
+            f"The radios are muted, also for other programs. To use them without Fairband: fairband handback {site.path}"
+        )
 
 
 def on_signals(stop: Callable[[], None]) -> None:

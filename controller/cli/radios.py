@@ -1,5 +1,6 @@
 """Commands on the radios themselves."""
 
+import os
 import threading
 import time
 from contextlib import ExitStack
@@ -9,7 +10,7 @@ from typing import Annotated
 import typer
 
 from ..errors import BadFile, BadInput, FairbandError
-from .options import SitePath, SiteState, on_signals, warn
+from .options import Devices, SitePath, SiteState, on_signals, warn, warn_of_silence
 
 
 def doctor(site_path: SitePath) -> None:
@@ -33,14 +34,17 @@ def doctor(site_path: SitePath) -> None:
             each.info.model,
             each.info.firmware,
             each.info.serial,
-            f"{1000 * (each.round_trip_s or 0):.1f} ms",
+            f"{1000 * each.round_trip_s:.1f} ms",
+            f"guarded, {each.deadman_s} s" if each.deadman_s else "none",
         )
         if each.info
-        else (name, "no answer", "", "", "")
+        else (name, "no answer", "", "", "", "")
         for name, each in checkups.items()
     ]
     display.show_table(
-        f"{site.name}, on {driver}", ["Device", "Model", "Firmware", "Serial", "Round trip"], rows
+        f"{site.name}, on {driver}",
+        ["Device", "Model", "Firmware", "Serial", "Round trip", "Dead-man timer"],
+        rows,
     )
     for advice in advise(site, checkups):
         print(advice)
@@ -48,6 +52,7 @@ def doctor(site_path: SitePath) -> None:
         failure = BadFile(mistakes)
         raise failure if all(each.info for each in checkups.values()) else FairbandError(str(failure))
     print("Every radio answers, and matches the site.")
+    warn_of_silence(site)
 
 
 def mute(site_path: SitePath, state: SiteState = None) -> None:
@@ -65,8 +70,8 @@ def mute(site_path: SitePath, state: SiteState = None) -> None:
 
 
 def _mute_radios(site_path: Path) -> None:
+    from ..fleet import errands
     from ..fleet.backends import radios_for
-    from ..fleet.doctor import examine
     from ..site import load_site
 
     try:
@@ -76,11 +81,33 @@ def _mute_radios(site_path: Path) -> None:
             "A running controller will fall silent, but with these mistakes the radios cannot be reached from here:"
         )
         raise
-    checkups = examine(radios_for(site))
-    failures = [f"{name} may be on air: {each.failure}" for name, each in checkups.items() if each.failure]
-    print(f"Muted {len(checkups) - len(failures)} of {len(checkups)} radios.")
+    failures = errands.failures_of(errands.mute, radios_for(site))
+    print(f"Muted {len(site.all_radios) - len(failures)} of {len(site.all_radios)} radios.")
     if failures:
-        raise FairbandError("\n".join(failures))
+        raise FairbandError("\n".join(f"{name} may be on air: {why}" for name, why in failures.items()))
+
+
+def handback(site_path: SitePath, devices: Devices = None, state: SiteState = None) -> None:
+    """Return radios to ordinary use: power the transmitter up as at power-on, and disarm the dead-man timer."""
+    from ..fleet import errands
+    from ..fleet.backends import radios_for
+    from ..site import load_site
+    from ..site.model import state_dir_of
+    from ..store.latch import Latch
+
+    site = load_site(site_path)
+    names, radios = site.radios_named(devices), radios_for(site)
+    if Latch(site_path, state_dir_of(site_path, state)).is_set():
+        raise FairbandError(
+            f"The site is muted, and these radios would radiate. Run: fairband resume {site_path}"
+        )
+    failures = errands.failures_of(errands.hand_back, {name: radios[name] for name in names})
+    if done := [name for name in names if name not in failures]:
+        print(
+            f"Handed back {', '.join(done)}. As after power-on, the transmitter is on, at 2.45 GHz and -10 dB."
+        )
+    if failures:
+        raise FairbandError("\n".join(f"{name} is not handed back: {why}" for name, why in failures.items()))
 
 
 def resume(site_path: SitePath, state: SiteState = None) -> None:
@@ -123,6 +150,12 @@ def emulate(
         Path, typer.Option(metavar="OUT", help="Where to write the site for these radios.")
     ],
     latency_ms: Annotated[float, typer.Option(min=0, max=60_000, metavar="N", help="Delay every reply.")] = 0,
+    port: Annotated[
+        int,
+        typer.Option(
+            min=0, max=65535, metavar="N", help="The first radio's port; the others follow. 0 takes any."
+        ),
+    ] = 0,
 ) -> None:
     """Serve one emulated Pluto per device on loopback, until stopped."""
     from hil.emulator import EmulatedPluto
@@ -132,13 +165,24 @@ def emulate(
     from ..site.emulated import write_emulated_site
 
     site = load_site(site_path)
+    if port + len(site.all_radios) > 2**16:
+        raise BadInput(
+            f"{len(site.all_radios)} radios need as many ports, and the last is 65535. Choose a lower --port."
+        )
     stopped = threading.Event()
     on_signals(stopped.set)
     with ExitStack() as servers:
-        uris = {
-            name: servers.enter_context(EmulatedPluto(model, latency_s=latency_ms / 1000)).uri
-            for name, model in simulated_plutos(site).items()
-        }
+        uris = {}
+        for at, (name, model) in enumerate(simulated_plutos(site).items()):
+            own = port and port + at
+            try:
+                uris[name] = servers.enter_context(
+                    EmulatedPluto(model, port=own, latency_s=latency_ms / 1000)
+                ).uri
+            except OSError as error:
+                raise FairbandError(
+                    f"{name} cannot have port {own}: {os.strerror(error.errno or 0)}. Choose another --port."
+                ) from None
         write_emulated_site(site, uris, write_site)
         for name, uri in uris.items():
             print(f"{name}  {uri}")

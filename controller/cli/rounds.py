@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..errors import FairbandError
-from .options import Json, Period, SitePath, SiteState, on_signals, print_json, warn
+from .options import Json, Period, SitePath, SiteState, on_signals, print_json, warn, warn_of_silence
 
 
 def run(
@@ -32,7 +32,7 @@ def run(
     warned: Sequence[str] = ()
     with controller:
         if all(radio.problem for radio in controller.radios().values()):
-            raise FairbandError(f"No radio of {site.name} answers, so no round was run.")
+            raise FairbandError(f"No radio of {site.name} can be used, so no round was run.")
         for report in controller.run(rounds, period):
             for note in report.notes:
                 if note not in warned:
@@ -42,3 +42,4 @@ def run(
                 print_json(round_json(report))
             else:
                 display.show_round(site, report)
+    warn_of_silence(site)

@@ -31,10 +31,12 @@ def _muted_fleet(site: "Site", state: Path | None) -> Iterator["Fleet"]:
     with ExitStack() as stack:
         if state_dir.exists():
             stack.enter_context(exclusive(state_dir, "controller"))
-        fleet = Fleet(site, radios_for(site), SystemClock(), lambda: stopped.is_set() or latch.is_set())
+        fleet = Fleet(
+            site, radios_for(site), SystemClock(), lambda: stopped.is_set() or latch.is_set(), state_dir
+        )
         stack.enter_context(closing(fleet)).connect()
         if not fleet.online:
-            raise FairbandError(f"No radio of {site.name} answers.")
+            raise FairbandError(f"No radio of {site.name} can be used.")
         yield fleet
 
 

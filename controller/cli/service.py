@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import BadInput
-from .options import Json, Period, SitePath, SiteState, on_signals, print_json, reading, warn
+from .options import Json, Period, SitePath, SiteState, on_signals, print_json, reading, warn, warn_of_silence
 
 if TYPE_CHECKING:
     from ..client import Client
@@ -60,6 +60,7 @@ def serve(
                 + (f" --state {state}" if state else "")
             )
         lab.run()
+    warn_of_silence(lab.site)
 
 
 def _holder(site_path: Path, entity: str | None, operator: bool) -> "Caller":

@@ -35,6 +35,7 @@ def simulated_plutos(site: Site, clock: Clock | None = None) -> dict[str, PlutoM
             air=air,
             position_m=device.position_m,
             ppm=simulation.ppm.get(name),
+            deadman_s=int(simulation.deadman_s) if simulation.deadman_s else None,
         )
         for name, device in site.all_radios.items()
     }

@@ -1,65 +1,142 @@
 """Checks of the set-up and of each radio, before a first round."""
 
+import secrets
 import time
-from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 
+from mechanisms.band import megahertz
+from mechanisms.errors import name_some
 from radio import Radio, RadioError, RadioInfo
+from radio.chips import NARROWEST_TX_FILTER_HZ
+from radio.controls import controls_of
+from radio.marks import BEATS, OWNERS, Mark, limit_in
 
 from ..errors import Mistake
 from ..site import Site
-from .identity import mismatch
+from .claims import BEAT_S
+from .errands import on_each
+from .identity import mismatch, same_radio_as
 
-_READS_PER_STATE = 5
+_READS_OF_MARKS = 2
+_PATIENCE_S = 2 * BEAT_S
 
 
 @dataclass(frozen=True)
 class Checkup:
+    """`owner` is that of the mark that it bore once every radio had one. `claimed` says that a controller runs it."""
+
     info: RadioInfo | None = None
-    round_trip_s: float | None = None
+    round_trip_s: float = 0.0
     failure: str = ""
+    owner: int | None = None
+    claimed: bool = False
+    deadman_s: int | None = None
 
 
-def _examine(radio: Radio) -> Checkup:
-    try:
-        with closing(radio):
-            info = radio.connect()
-            start_s = time.perf_counter()
-            radio.read_state()
-            return Checkup(info, (time.perf_counter() - start_s) / _READS_PER_STATE)
-    except RadioError as error:
-        return Checkup(failure=str(error))
+class _Visit:
+    def __init__(self, radio: Radio, owner: int) -> None:
+        self.checkup = Checkup()
+        self._radio, self._controls, self._owner = radio, controls_of(radio), owner
+        self._marks: tuple[int, int] | None = None
+
+    def greet(self) -> None:
+        info = self._controls.attach()
+        self._radio.mute()
+        start_s = time.perf_counter()
+        self._marks = self._controls.read_marks()
+        self.checkup = Checkup(info, (time.perf_counter() - start_s) / _READS_OF_MARKS)
+
+    def mark(self) -> None:
+        """A mark that is there stays its owner's. If it stands still, it is moved, so that a timer has to answer."""
+        if self._marks is None:
+            return
+        value, answer = self._marks
+        if (mark := Mark.of(value)) and self._changes(0):
+            self.checkup = replace(self.checkup, claimed=True)
+        else:
+            self._controls.write_mark(Mark(mark.owner if mark else self._owner, (answer + 1) % BEATS).value)
+
+    def listen(self) -> None:
+        if self._marks and (now := self._controls.read_marks()):
+            mark, limit_s = Mark.of(now[0]), limit_in(self._marks[1])
+            deadman_s = limit_s if limit_s and self._changes(1) else None
+            self.checkup = replace(self.checkup, owner=mark.owner if mark else None, deadman_s=deadman_s)
+
+    def leave(self) -> None:
+        if self._marks and not Mark.of(self._marks[0]):
+            self._controls.write_mark(self._marks[0])
+        self._controls.detach()
+
+    def _changes(self, which: int) -> bool:
+        end_s, first = time.monotonic() + _PATIENCE_S, self._marks
+        while first and (now := self._controls.read_marks()) and now[which] == first[which]:
+            if time.monotonic() > end_s:
+                return False
+            time.sleep(_PATIENCE_S / 20)
+        return True
+
+    def take(self, stage: Callable[["_Visit"], None]) -> None:
+        try:
+            if not self.checkup.failure:
+                stage(self)
+        except RadioError as error:
+            self.checkup = Checkup(failure=str(error))
 
 
 def examine(radios: Mapping[str, Radio]) -> dict[str, Checkup]:
-    """Reach every radio at once. This leaves each one that answers muted."""
-    with ThreadPoolExecutor(64) as pool:
-        return dict(zip(radios, pool.map(_examine, radios.values()), strict=True))
+    """Reach every radio at once. This leaves each one that answers muted, and claimed as it was."""
+    owners = secrets.SystemRandom().sample(OWNERS, len(radios))
+    visits = {name: _Visit(radio, owner) for (name, radio), owner in zip(radios.items(), owners, strict=True)}
+    # Each stage is done everywhere before the next, so that a radio at two addresses ends with one mark.
+    for stage in (_Visit.greet, _Visit.mark, _Visit.listen, _Visit.leave):
+        on_each(partial(_Visit.take, stage=stage), visits)
+    return {name: visit.checkup for name, visit in visits.items()}
 
 
 def diagnose(site: Site, checkups: Mapping[str, Checkup]) -> list[Mistake]:
     """Each way in which the radios differ from the site, at its line in the site file."""
-    mistakes, serials = [], dict[str, str]()
+    mistakes, serials, owners = [], dict[str, str](), dict[int, str]()
     for name, checkup in checkups.items():
         device = site.all_radios[name]
-        if found := (mismatch(device, checkup.info, serials) if checkup.info else ("uri", checkup.failure)):
-            mistakes.append(site.document.mistake((*device.key_path, found[0]), found[1]))
-        if checkup.info:
+        found = mismatch(device, checkup.info, serials) if checkup.info else ("uri", checkup.failure)
+        if checkup.info and checkup.info.serial:
             serials.setdefault(checkup.info.serial, name)
+        elif checkup.owner and (first := owners.setdefault(checkup.owner, name)) != name:
+            found = "uri", same_radio_as(first)
+        if found:
+            mistakes.append(site.document.mistake((*device.key_path, found[0]), found[1]))
     return mistakes
 
 
-def advise(site: Site, checkups: Mapping[str, Checkup]) -> list[str]:
+def advise(site: Site, checkups: Mapping[str, Checkup]) -> Iterator[str]:
     """What is allowed, but perhaps not meant."""
-    advice = [
-        f"{name} is an {checkup.info.chip.name}, and the site says {site.all_radios[name].chip.name}. "
-        "Set its chip to give it wider bands."
-        for name, checkup in checkups.items()
-        if checkup.info
-        and checkup.info.chip.max_tx_bandwidth_hz > site.all_radios[name].chip.max_tx_bandwidth_hz
+    for name, checkup in checkups.items():
+        device, info = site.all_radios[name], checkup.info
+        if info and info.chip.max_tx_bandwidth_hz > device.chip.max_tx_bandwidth_hz:
+            yield f"{name} is an {info.chip.name}, and the site says {device.chip.name}. Set its chip for wider bands."
+        if site.radios.backend == "pluto" and not (device.uri or "").startswith("ip:"):
+            yield (
+                f"{name} is at {device.uri}, where it stays on air if the controller is killed, and no other "
+                "program, `fairband mute` included, can reach it beside the controller. Use its ip: address."
+            )
+        if info and not info.serial:
+            yield f"{name} has no serial, so a swap with another such radio would go unnoticed."
+        if checkup.claimed:
+            yield f"A controller is running {name}, and will put it on air again."
+    unguarded = [
+        name for name, each in checkups.items() if each.info and not each.deadman_s and name in site.devices
     ]
+    if unguarded and site.radios.backend == "pluto":
+        yield (
+            f"No dead-man timer answers on {name_some(unguarded)}, so without a controller they may stay on air. "
+            f"To add one: fairband deadman install {site.path}"
+        )
+    if site.problem.min_width_hz < NARROWEST_TX_FILTER_HZ:
+        yield (
+            f"The analogue transmit filter is never narrower than {megahertz(NARROWEST_TX_FILTER_HZ)} MHz, so on a "
+            "narrower grant, more noise and images reach the neighbours. Consider a mechanism.guard."
+        )
     if not site.may_transmit:
-        advice.append("The radios will stay muted until the site gives radios.environment.")
-    return advice
+        yield "The radios will stay muted until the site gives radios.environment."

@@ -5,14 +5,17 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import partial
+from pathlib import Path
 
 from mechanisms import Band
 from radio import Radio
 
-from ..clock import Clock
+from ..clock import Clock, SimulatedClock
 from ..site import Site
 from ..store.ledger import Footprints
 from . import permits
+from .claims import BEAT_S, Claim, owners_for
+from .heartbeat import Heartbeat
 from .identity import Roll
 from .permits import Barred, Permit
 from .report import RadioReport, report_on
@@ -31,20 +34,29 @@ _MOST_PASSES = 9
 
 class Fleet:
     def __init__(
-        self, site: Site, radios: Mapping[str, Radio], clock: Clock, silenced: Callable[[], bool]
+        self,
+        site: Site,
+        radios: Mapping[str, Radio],
+        clock: Clock,
+        silenced: Callable[[], bool],
+        state_dir: Path,
     ) -> None:
         self._site = site
         self._clock = clock
         self._silenced = silenced
+        owners = owners_for(site.all_radios, state_dir)
+        self._roll = roll = Roll(site, owners)
         self.stations: Mapping[str, Station] = {
-            name: Station(device, radios[name], clock, site.power, partial(self.may_transmit, name))
+            name: Station(
+                device, radios[name], site, Claim(owners[name]), roll, clock, partial(self.may_transmit, name)
+            )
             for name, device in site.all_radios.items()
         }
         self._permits: dict[str, Permit] = dict.fromkeys(self.stations)
         self._strays: dict[str, Sequence[Band]] = {}
-        self._roll = Roll(site)
         self._pool = ThreadPoolExecutor(_MOST_THREADS, "radio")
         self._attempts: dict[str, Future[None]] = {}
+        self._heartbeat: Heartbeat | None = None
         self._closed = False
 
     @property
@@ -72,7 +84,8 @@ class Fleet:
 
     def report(self) -> dict[str, RadioReport]:
         return {
-            name: report_on(station.state, self._permits[name]) for name, station in self.stations.items()
+            name: report_on(station.state, self._permits[name], station.guard_s)
+            for name, station in self.stations.items()
         }
 
     def each(self, action: Callable[[Station], object], stations: Iterable[Station]) -> None:
@@ -84,8 +97,18 @@ class Fleet:
 
     def connect(self) -> None:
         """Mute every radio that answers. A site that claims more than its radios have is refused."""
-        self.each(lambda station: station.connect(self._roll.objection), self.stations.values())
+        self.each(Station.connect, self.stations.values())
+        # Another's mark is watched until it moves or expires. A radio at two addresses shows at the next beat.
+        while (
+            waiting := [each for each in self.stations.values() if each.awaits_a_claim]
+        ) and not self._silenced():
+            self._clock.sleep(BEAT_S / 2)
+            self.each(lambda each: each.beat() if each.online else each.connect(), [*self.online, *waiting])
+        self.each(lambda station: station.beat(even_if_early=True), self.online)
         self._roll.require_no_mismatch()
+        # Simulated time passes only in the round's own thread, whose patrols beat too.
+        if not isinstance(self._clock, SimulatedClock):
+            self._heartbeat = Heartbeat(self.stations.values(), self._pool)
 
     def assume(self, footprints: Footprints) -> None:
         """Hold the bands on which an earlier run left radios that do not answer now."""
@@ -116,16 +139,22 @@ class Fleet:
         self.each(Station.read, self.online)
         started = []
         for name, station in self.stations.items():
-            # A cyclic buffer dies with its link, but a user's own program may stream for ever.
-            hold_s = math.inf if station.device.transmission.external else self._site.radios.hold_s
-            if hold_is_over(station.state, self._clock.now_s(), hold_s):
+            if hold_is_over(station.state, self._clock.now_s(), self._hold_s(station)):
                 log.warning("%s has been lost for the whole hold time, so its band is open again.", name)
                 station.presume_on(NOWHERE)
             if station.retry_is_due and (name not in self._attempts or self._attempts[name].done()):
-                self._attempts[name] = self._pool.submit(station.connect, self._roll.objection)
+                self._attempts[name] = self._pool.submit(station.connect)
                 started.append(self._attempts[name])
         wait(started, _RECONNECT_WAIT_S)
         self.settle()
+
+    def _hold_s(self, station: Station) -> float:
+        """A cyclic buffer dies with a network link. Over USB it does not, and a user's own program may stream for ever."""
+        over_usb = self._site.radios.backend == "pluto" and not (station.device.uri or "").startswith("ip:")
+        unguarded_s = (
+            math.inf if over_usb or station.device.transmission.external else self._site.radios.hold_s
+        )
+        return min(unguarded_s, station.guard_s or math.inf)
 
     def retune(self, grants: Mapping[str, Band]) -> None:
         """Move the radios to the bands that they have paid for. Any other falls silent."""
@@ -163,13 +192,15 @@ class Fleet:
         def close(station: Station) -> None:
             station.close()
             if station.state.footprint:
-                station.connect(self._roll.objection)
+                station.connect()
                 station.close()
 
         if self._closed:
             return
         self._closed = True
         self._permits = dict.fromkeys(self.stations)
+        if self._heartbeat:
+            self._heartbeat.stop()
         wait(self._attempts.values())
         try:
             self.each(close, self.stations.values())

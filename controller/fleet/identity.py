@@ -7,6 +7,17 @@ from radio import RadioInfo
 
 from ..errors import BadFile, Mistake
 from ..site.model import Site, SiteRadio
+from .claims import CLAIM_S
+
+CLAIMED = (
+    "another controller has claimed this radio, so it is left alone. Stop that one. "
+    f"If it has died, its claim ends in {CLAIM_S:g} s."
+)
+
+
+def same_radio_as(other: str, serial: str = "") -> str:
+    known_by = f"serial {serial}" if serial else "it has no serial, but bears that one's mark"
+    return f"this address leads to the same radio as {other}'s ({known_by}). Give each Pluto its own subnet."
 
 
 def mismatch(device: SiteRadio, info: RadioInfo, serials: Mapping[str, str]) -> tuple[str, str] | None:
@@ -17,10 +28,7 @@ def mismatch(device: SiteRadio, info: RadioInfo, serials: Mapping[str, str]) -> 
             f"Set chip to {info.chip.name}, or reconfigure the radio."
         )
     if info.serial and serials.get(info.serial, device.name) != device.name:
-        return "uri", (
-            f"this address leads to the same radio as {serials[info.serial]}'s (serial {info.serial}). "
-            "Give each Pluto its own subnet, or use usb: URIs."
-        )
+        return "uri", same_radio_as(serials[info.serial], info.serial)
     if device.serial and device.serial.lower() != info.serial.lower():
         return "serial", (
             f"the site says {device.serial}, but the radio at this address is {info.serial or 'without a serial'}. "
@@ -32,7 +40,8 @@ def mismatch(device: SiteRadio, info: RadioInfo, serials: Mapping[str, str]) -> 
 class Roll:
     """The radios that have answered for a site's devices. Any thread may add to it."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, owners: Mapping[str, int]) -> None:
+        self._names = {owner: name for name, owner in owners.items()}
         self._document = site.document
         self._lock = threading.Lock()
         self._serials: dict[str, str] = {}
@@ -47,6 +56,18 @@ class Roll:
                 return None
             self._mismatches.add(self._document.mistake((*device.key_path, found[0]), found[1]))
             return found[1]
+
+    def is_sibling(self, owner: int) -> bool:
+        return owner in self._names
+
+    def claimed_by(self, device: SiteRadio, owner: int) -> str:
+        """Why the device cannot have a radio that bears this owner's mark."""
+        if not self.is_sibling(owner):
+            return CLAIMED
+        with self._lock:
+            problem = same_radio_as(self._names[owner])
+            self._mismatches.add(self._document.mistake((*device.key_path, "uri"), problem))
+            return problem
 
     def require_no_mismatch(self) -> None:
         if self._mismatches:

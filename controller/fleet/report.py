@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 
 from .permits import AirCheck, Barred, Permit
-from .states import Offline, State
+from .states import Adrift, Offline, State
 
 
 @dataclass(frozen=True)
 class RadioReport:
-    """As read back from the radio. Of one that cannot be reached, nothing is known."""
+    """As read back from the radio. Of one that cannot be reached, nothing is known.
+
+    `deadman_s` is the limit of its dead-man timer, if that answers.
+    """
 
     center_hz: int | None
     sample_rate_hz: int | None
@@ -16,15 +19,18 @@ class RadioReport:
     status: str
     problem: str | None
     air_check: AirCheck
+    deadman_s: int | None = None
 
 
-def report_on(state: State, permit: Permit) -> RadioReport:
+def report_on(state: State, permit: Permit, guard_s: int | None) -> RadioReport:
     bar = permit.reason if isinstance(permit, Barred) else None
     problem = state.problem if isinstance(state, Offline) else bar
     readback, check = state.readback, permit.check if permit else AirCheck()
     if readback is None:
-        return RadioReport(None, None, None, "lost", problem, check)
+        return RadioReport(None, None, None, "lost", problem, check, guard_s)
+    if isinstance(state, Adrift) and not state.leaving:
+        problem = problem or f"it has drifted, and is {readback}"
     status = "faulty" if problem else "on air" if readback.transmitting else "muted"
     return RadioReport(
-        readback.center_hz, readback.sample_rate_hz, readback.transmitting, status, problem, check
+        readback.center_hz, readback.sample_rate_hz, readback.transmitting, status, problem, check, guard_s
     )

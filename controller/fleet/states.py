@@ -25,10 +25,14 @@ class Offline:
 
 @dataclass(frozen=True)
 class Adrift:
-    """It answers, and is neither known to be silent nor where it should be. The only way on is a mute."""
+    """It answers, and is neither known to be silent nor where it should be. The only way on is a mute.
+
+    One that is only `leaving` was still rightly on its old band when it was last read.
+    """
 
     readback: RadioState
     footprint: Footprint
+    leaving: bool = False
 
 
 @dataclass(frozen=True)
@@ -104,12 +108,14 @@ def begin(state: Online, step: Step) -> Online:
         return state
     footprint = state.footprint | {step.band}
     return (
-        Adrift(state.readback, footprint) if isinstance(state, OnAir) else replace(state, footprint=footprint)
+        Adrift(state.readback, footprint, leaving=True)
+        if isinstance(state, OnAir)
+        else replace(state, footprint=footprint)
     )
 
 
-def finish(state: Online, step: Step, readback: RadioState) -> Online:
-    """The state once a step has been answered with this readback."""
+def finish(state: Online, step: Step, readback: RadioState, most_gain_db: float | None = None) -> Online:
+    """The state once a step has been answered with this readback. A user's program may hold it below `most_gain_db`."""
     hoped: Online
     match step:
         case Mute() if isinstance(state, OnAir | Tuned):
@@ -119,8 +125,8 @@ def finish(state: Online, step: Step, readback: RadioState) -> Online:
         case Tune():
             hoped = Tuned(readback, step.band, state.footprint)
         case Transmit():
-            hoped = OnAir(readback, step.band, readback.gain_db)
-    return read_back(hoped, readback, external=False)
+            hoped = OnAir(readback, step.band, readback.gain_db if most_gain_db is None else most_gain_db)
+    return read_back(hoped, readback, external=True)
 
 
 def read_back(state: Online, readback: RadioState, *, external: bool) -> Online:
@@ -130,7 +136,7 @@ def read_back(state: Online, readback: RadioState, *, external: bool) -> Online:
         return replace(state, readback=readback) if in_tune else Muted(readback, state.footprint)
     if isinstance(state, OnAir) and in_tune:
         rightly_loud = readback.gain_db <= state.gain_db if external else readback.gain_db == state.gain_db
-        if readback.lo_powered and rightly_loud:
+        if readback.lo_powered and rightly_loud and not readback.faults:
             return replace(state, readback=readback)
     elif readback.transmitting:
         half_hz = readback.sample_rate_hz // 2

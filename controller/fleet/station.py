@@ -5,6 +5,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,19 +16,20 @@ from radio import (
     Radio,
     RadioBusy,
     RadioError,
-    RadioInfo,
     RadioState,
     RadioUnreachable,
     SettingRefused,
-    Tuning,
 )
 from radio.chips import MUTE_GAIN_DB
+from radio.controls import controls_of
 from radio.interface import Samples
+from radio.marks import NO_MARK, Mark
 
 from ..clock import Clock
-from ..site.model import SiteRadio
-from ..site.power import PowerSection
+from ..site.model import Site, SiteRadio
 from . import states
+from .claims import Claim
+from .identity import Roll
 from .states import NOWHERE, Footprint, Mute, Muted, Offline, OnAir, State, Step, Transmit, Tune, Tuned
 
 log = logging.getLogger(__name__)
@@ -37,8 +39,6 @@ _LONGEST_RETRY_S = 30.0
 _LISTENING_RATE_HZ = 20_000_000
 _LEAST_LISTENING_RATE_HZ = 5_000_000
 
-Objection = Callable[[SiteRadio, RadioInfo], str | None]
-
 
 class Station:
     """Its methods do not raise `RadioError`. A radio that fails is muted if it can be, and goes offline."""
@@ -47,20 +47,28 @@ class Station:
         self,
         device: SiteRadio,
         radio: Radio,
+        site: Site,
+        claim: Claim,
+        roll: Roll,
         clock: Clock,
-        power: PowerSection | None,
         may_transmit: Callable[[], bool],
     ) -> None:
         self.device = device
         self.name = device.name
         self._radio = radio
         self._clock = clock
-        self._power = power
+        self._controls = controls_of(
+            radio, shared=device.transmission.external, parks_receiver=site.sensing.verify
+        )
+        self._claim = claim
+        self._roll = roll
+        self._power = site.power
+        self._listening_rate_hz = 0
         self._may_transmit = may_transmit
         # An exchange with the radio may take seconds. A change of state alone must not wait for one.
         self._exchange_lock, self._state_lock = threading.RLock(), threading.Lock()
         self._state: State = Offline("not connected yet", clock.now_s())
-        self._has_connected = False
+        self._has_tried = self._has_connected = False
         self._retry_at_s, self._retry_s = -math.inf, _FIRST_RETRY_S
 
     @property
@@ -81,9 +89,20 @@ class Station:
 
     @property
     def rate_hz(self) -> int:
-        """0 if it is not known."""
-        readback = self._state.readback
-        return readback.sample_rate_hz if readback else 0
+        """Of the receiver, while it is borrowed. Otherwise 0."""
+        return self._listening_rate_hz
+
+    @property
+    def guard_s(self) -> int | None:
+        return self._claim.guard_s
+
+    @property
+    def awaits_a_claim(self) -> bool:
+        return not self.online and self._claim.is_waiting
+
+    @property
+    def beat_is_due(self) -> bool:
+        return self.online and self._clock.now_s() >= self._claim.due_s
 
     @property
     def retry_is_due(self) -> bool:
@@ -102,22 +121,50 @@ class Station:
     def settle(self) -> None:
         self._change(states.settled)
 
-    def connect(self, objection: Objection) -> None:
-        """Mute the radio, and bring it online unless there is an objection to the one that answered."""
+    def connect(self) -> None:
+        """Mute the radio and bring it online, unless it is another controller's or is not the one in the site."""
         with self._exchange():
-            info = self._radio.connect()
-            if reason := objection(self.device, info):
+            info = self._controls.attach()
+            marks = self._controls.read_marks()
+            rival = self._claim.rival(marks[0], self._clock.now_s()) if marks else None
+            # At the start, a mark of our own for another device says only that two cables have been swapped.
+            if rival and (self._has_tried or not self._roll.is_sibling(rival)):
+                self._give_way(rival)
+                return
+            self._has_tried = True
+            if reason := self._roll.objection(self.device, info):
+                self._radio.mute()
                 self._fail(reason)
                 return
+            self._claim.start_afresh()
+            if marks:
+                self._controls.write_mark(self._claim.beat(marks[1], self._clock.now_s()))
+            self._radio.mute()
             self.presume_on(NOWHERE)
             if self.device.xo_correction_hz:
                 self._radio.correct_oscillator(self.device.xo_correction_hz)
+            self._controls.put_right()
             if isinstance(self._state, Offline) and self._state.refused:
                 self._rehearse(self._state.refused)
             self._become(states.connected(self._radio.read_state()))
             if self._has_connected:
                 log.warning("%s is back, and muted.", self.name)
             self._has_connected = True
+
+    def _give_way(self, owner: int) -> None:
+        self._claim.start_afresh()
+        self._fail(self._roll.claimed_by(self.device, owner))
+
+    def beat(self, *, even_if_early: bool = False) -> None:
+        """Renew the claim, which is the timer's heartbeat too."""
+        with self._exchange():
+            if not (self.beat_is_due or (even_if_early and self.online)):
+                return
+            if marks := self._controls.read_marks():
+                if (mark := Mark.of(marks[0])) and mark.owner != self._claim.owner:
+                    self._give_way(mark.owner)
+                else:
+                    self._controls.write_mark(self._claim.beat(marks[1], self._clock.now_s()))
 
     def _rehearse(self, band: Band) -> None:
         """Repeat, in silence, what the radio last refused, so that it is not charged only to refuse again."""
@@ -129,6 +176,7 @@ class Station:
             self._radio.mute()
 
     def read(self) -> None:
+        self.beat()
         with self._exchange():
             if not isinstance(state := self._state, Offline):
                 readback = self._radio.read_state()
@@ -146,6 +194,7 @@ class Station:
             if isinstance(step, Transmit) and not self._may_transmit():
                 return
             self._become(state := states.begin(state, step))
+            most_db = None
             match step:
                 case Mute():
                     self._radio.mute()
@@ -153,36 +202,45 @@ class Station:
                 case Tune():
                     readback = self._radio.tune(states.tuning_of(step.band))
                 case Transmit():
-                    readback = self._transmit(step.band, probe)
-            self._become(states.finish(state, step, readback))
+                    readback, most_db = self._transmit(step.band, probe)
+            self._become(states.finish(state, step, readback, most_db))
 
-    def _transmit(self, band: Band, probe: Samples | None) -> RadioState:
+    def _transmit(self, band: Band, probe: Samples | None) -> tuple[RadioState, float]:
         """At the device's gain, or the most that the power limit allows."""
         samples = self.device.transmission.samples(self.name, band.width_hz) if probe is None else probe
-        most_db = self._power.most_gain_db(samples, band.width_hz) if self._power else 0
-        readback = self._radio.transmit(samples, min(self.device.tx_gain_db, most_db))
+        most_db = min(
+            self.device.tx_gain_db, self._power.most_gain_db(samples, band.width_hz) if self._power else 0
+        )
+        readback = self._radio.transmit(samples, most_db)
         self._retry_s = _FIRST_RETRY_S
-        return readback
+        return readback, most_db
 
     def mute(self) -> None:
         self.take(Mute())
 
-    def prepare_to_listen(self, center_hz: int, grant: Band | None) -> None:
-        """A radio keeps the rate of its grant, if that is fast enough. A muted one may take a faster one."""
-        with self._exchange():
-            state = self._state
-            if (
+    def borrow_receiver(self, grant: Band | None) -> bool:
+        """False if it cannot listen now. A radio keeps its grant's rate if that is fast enough, or a user streams at it."""
+        with self._exchange(), suppress(RadioBusy):
+            state, shared = self._state, self.device.transmission.external
+            keeps_rate = (
                 isinstance(state, Tuned)
                 and state.band == grant
-                and grant.width_hz >= _LEAST_LISTENING_RATE_HZ
-            ):
-                return
-            if isinstance(state, Muted | Tuned):
-                readback = self._radio.tune(Tuning(center_hz, _LISTENING_RATE_HZ))
-                self._become(states.read_back(state, readback, external=False))
+                and (shared or grant.width_hz >= _LEAST_LISTENING_RATE_HZ)
+            )
+            if isinstance(state, Muted | Tuned | OnAir):
+                self._listening_rate_hz = self._controls.borrow_receiver(
+                    None if keeps_rate else _LISTENING_RATE_HZ
+                )
+        return bool(self._listening_rate_hz)
+
+    def return_receiver(self) -> None:
+        with self._exchange():
+            self._listening_rate_hz = 0
+            self._controls.return_receiver()
 
     def receive(self, center_hz: int, count: int, gain_db: int) -> Capture | None:
         """None if it cannot listen now, as when a user's program holds its receiver."""
+        self.beat()
         with self._exchange(), suppress(RadioBusy, SettingRefused):
             if self.online:
                 return self._radio.receive(center_hz, count, gain_db)
@@ -190,12 +248,17 @@ class Station:
 
     def close(self) -> None:
         with self._exchange():
-            self._radio.close()
-            now_s, state = self._clock.now_s(), self._state
-            if isinstance(state, Offline):
-                self._become(Offline(state.problem, state.since_s, state.footprint, state.readback))
-            else:
-                self._become(Offline("closed", now_s, readback=state.readback.as_muted()))
+            if self.online:
+                self._radio.mute()
+                self._become(Offline("closed", self._clock.now_s(), readback=self._radio.read_state()))
+                if (
+                    (marks := self._controls.read_marks())
+                    and (mark := Mark.of(marks[0]))
+                    and mark.owner == self._claim.owner
+                ):
+                    self._controls.write_mark(NO_MARK)
+            self._controls.let_go()
+            self._change(lambda state: replace(state, refused=None) if isinstance(state, Offline) else state)
 
     @contextmanager
     def _exchange(self, band: Band | None = None) -> Iterator[None]:
@@ -212,6 +275,7 @@ class Station:
                 self._fail(str(error), readback, None if isinstance(error, RadioUnreachable) else band)
 
     def _fail(self, problem: str, readback: RadioState | None = None, refused: Band | None = None) -> None:
+        self._controls.detach()
         now_s, before = self._clock.now_s(), self._state
         if not (isinstance(before, Offline) and before.problem == problem):
             log.warning("%s: %s", self.name, problem)

@@ -32,6 +32,7 @@ def admit(
     closed: Mapping[str, tuple[Band, ...]],
     absent: Mapping[str, str],
     warnings: Mapping[str, str],
+    why_shut_out: str,
 ) -> Entrants:
     """Leave out the absent and the shut out."""
     present: dict[str, list[Device]] = {}
@@ -42,7 +43,7 @@ def admit(
     }
     for device in everyone.devices:
         if not has_room[closed.get(device.name, ())]:
-            sat_out.setdefault(device.name, NO_ROOM)
+            sat_out.setdefault(device.name, why_shut_out)
         if device.name not in sat_out:
             bidder = replace(
                 device, valuation=bids.get(device.name, device.valuation), closed=closed.get(device.name, ())

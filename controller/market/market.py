@@ -8,6 +8,7 @@ from mechanisms import Assignment, Band, Valuation
 
 from ..fleet.fleet import Fleet
 from ..money.arrears import BARRED, UNPAID
+from ..money.books import NO_ROOM
 from ..money.invoices import AGENT_AWAY, Agents
 from ..money.records import Settlement
 from ..money.treasury import Treasury
@@ -54,12 +55,20 @@ class Market:
         self._silenced = silenced
 
     def admit(
-        self, bids: Mapping[str, Valuation], resting: Collection[str], free: Sequence[Band]
+        self,
+        bids: Mapping[str, Valuation],
+        resting: Collection[str],
+        free: Sequence[Band],
+        why_closed: str | None,
     ) -> Entrants:
         with self._treasury.reading():
             bars = self._bars()
         absent = self._absent(bids, resting, bars)
-        return self._means.limit(admit(self._site.everyone, bids, free, self._fleet.scene.held, absent, bars))
+        return self._means.limit(
+            admit(
+                self._site.everyone, bids, free, self._fleet.scene.held, absent, bars, why_closed or NO_ROOM
+            )
+        )
 
     def _bars(self) -> dict[str, str]:
         notices = ((entity, bar_notice(self._treasury.books, entity)) for entity in self._site.agent_entities)

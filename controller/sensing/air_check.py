@@ -21,10 +21,10 @@ from radio.spectra import spectrum
 
 from ..fleet.fleet import Fleet
 from ..fleet.permits import AirCheck, Barred, Cleared, Permit, Unchecked
-from ..fleet.states import Transmit, Tune
+from ..fleet.states import Transmit
 from ..fleet.station import Station
 from ..site import Site
-from .listening import Hop, hop_across, stitch
+from .listening import Hop, borrowed, hop_across, stitch
 from .sweep import Sweep
 
 log = logging.getLogger(__name__)
@@ -48,12 +48,15 @@ def verify(site: Site, fleet: Fleet, evidence_dir: Path) -> None:
 
 def _check(site: Site, fleet: Fleet, station: Station, grant: Band, evidence_dir: Path) -> Permit:
     for listener in _listeners(site, fleet, station):
-        listener.prepare_to_listen(grant.center_hz, fleet.grant(listener.name))
-        check, hops = _measure(station, grant, listener)
+        with borrowed(fleet, [listener]) as free:
+            check, hops = _measure(station, grant, listener) if free else (AirCheck(), [])
+            # Another radio's burst can look like this one's signal once, but hardly twice.
+            is_outside = (
+                check.verdict == "outside" and _measure(station, grant, listener)[0].verdict == "outside"
+            )
         if check.verdict == "verified":
             break
-        # Another radio's burst can look like this one's signal once, but hardly twice.
-        if check.verdict == "outside" and _measure(station, grant, listener)[0].verdict == "outside":
+        if is_outside:
             reason = (
                 f"{listener.name} heard it at {(check.center_hz or 0) / MHZ:.2f} MHz, "
                 f"{(check.width_hz or 0) / MHZ:.2f} MHz wide, outside its grant of {grant}"
@@ -87,7 +90,6 @@ def _listeners(site: Site, fleet: Fleet, station: Station) -> list[Station]:
 def _measure(station: Station, grant: Band, listener: Station) -> tuple[AirCheck, list[Hop]]:
     margin_hz = max(grant.width_hz // 2, _LEAST_MARGIN_HZ)
     window = Band(grant.low_hz - margin_hz, grant.high_hz + margin_hz)
-    station.take(Tune(grant))
     station.take(Transmit(grant))
     try:
         loud = hop_across(listener, window, _SAMPLES) if station.is_on_air else []

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -87,11 +88,14 @@ def fine_bins(rate_hz: float) -> int:
     return int(2 ** max(6, round(math.log2(rate_hz / _BIN_HZ))))
 
 
-def _listeners(fleet: Fleet, turn: int) -> list[Station]:
-    """A radio fed by a user's program may be receiving for it too, so it is asked only if there is no other."""
-    silent = [station for station in fleet.online if station.is_muted]
-    chosen = [station for station in silent if not station.device.transmission.external] or silent
-    return chosen[turn % len(chosen) :] + chosen[: turn % len(chosen)] if chosen else []
+@contextmanager
+def borrowed(fleet: Fleet, stations: Sequence[Station]) -> Iterator[list[Station]]:
+    """Those whose receivers nobody is using. Each is put back as it was."""
+    try:
+        fleet.each(lambda station: station.borrow_receiver(fleet.grant(station.name)), stations)
+        yield [station for station in stations if station.rate_hz]
+    finally:
+        fleet.each(Station.return_receiver, stations)
 
 
 def _share_out(band: Band, listeners: list[Station]) -> dict[Station, Band]:
@@ -110,10 +114,18 @@ def sweep_band(fleet: Fleet, band: Band, turn: int = 0) -> Sweep:
 
     What one radio fails to cover is shared among the others.
     """
-    listeners = _listeners(fleet, turn)
-    fleet.each(
-        lambda station: station.prepare_to_listen(band.center_hz, fleet.grant(station.name)), listeners
-    )
+    silent = [station for station in fleet.online if station.is_muted]
+    # A radio fed by a user's program may be about to receive for it too, so it is asked only if there is no other.
+    for shared in (False, True):
+        with borrowed(
+            fleet, [each for each in silent if each.device.transmission.external == shared]
+        ) as free:
+            if free:
+                return _sweep_with(fleet, free[turn % len(free) :] + free[: turn % len(free)], band)
+    return Sweep.join([])
+
+
+def _sweep_with(fleet: Fleet, listeners: list[Station], band: Band) -> Sweep:
     heard: list[tuple[Sweep, float, Band]] = []
 
     def listen(station: Station) -> None:

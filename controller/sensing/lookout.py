@@ -84,5 +84,11 @@ class Lookout:
                 log.warning("%s has been quiet for the hold-off, and is open again.", band)
                 del self._heard_at_s[band]
         if found.uncovered:
-            log.warning("No radio could listen to %s, so it is closed.", ", ".join(map(str, found.uncovered)))
+            log.warning(
+                "No receiver was free to listen to %s, so it is closed, and radios on it are muted. %s",
+                ", ".join(map(str, found.uncovered)),
+                "Stop a program that is receiving, or add a monitor."
+                if self._fleet.online
+                else "Every radio is lost.",
+            )
         self._due_s = start_s + (min(_RETRY_S, sensing.interval_s) if found.uncovered else sensing.interval_s)

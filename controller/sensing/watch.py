@@ -54,6 +54,12 @@ class Watch:
         self._sense()
         return subtract(self._site.problem.free, self.lookout.closed if self.lookout else ())
 
+    @property
+    def why_closed(self) -> str | None:
+        """The reason for a lack of room, if it is that part of the band could not be listened to."""
+        latest = self.lookout.latest if self.lookout else None
+        return "no receiver was free to listen for incumbents" if latest and latest.uncovered else None
+
     def verify(self) -> None:
         """Check retuned radios over the air, if the site asks for that, and let those that pass go on air."""
         if self._site.sensing.verify:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
@@ -22,6 +22,7 @@ from .power import PowerSection
 from .schema import RadiosSection, SensingSection
 from .simulation import SimulationSection
 from .transmission import Transmission
+from .wording import suggest
 
 _NO_BID = Log(0, 1)
 # A site with no pause between rounds counts its horizon in rounds of the usual length.
@@ -106,6 +107,13 @@ class Site:
     def may_transmit(self) -> bool:
         """Real radios stay muted until the site says where their signal goes."""
         return self.radios.backend == "mock" or self.radios.environment is not None
+
+    def radios_named(self, names: Sequence[str] | None) -> list[str]:
+        """These, each once, or with none given, all."""
+        for name in names or ():
+            if name not in self.all_radios:
+                raise BadInput(f"{self.path} has no radio {name}. {suggest(name, self.all_radios)}")
+        return list(dict.fromkeys(names or self.all_radios))
 
     def neighbours(self, name: str) -> Iterable[str]:
         graph = self.everyone.graph

@@ -56,7 +56,7 @@ def check_references(document: Document) -> None:
                 if (owner := owners.setdefault(canonical_uri(uri), name)) != name:
                     document.flag(
                         (*path, "uri"),
-                        f"{owner} has this address too. Give each Pluto its own subnet, or use usb: URIs.",
+                        f"{owner} has this address too. Give each Pluto its own subnet.",
                     )
         elif uri is None and document.get("radios", "backend") == "pluto":
             document.flag(

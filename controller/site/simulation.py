@@ -4,6 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from radio.marks import LIMITS_S
+
 from .fields import Dbm, Decibels, Hertz, Name, Seconds, Section, WrongKey
 
 Loss = Annotated[Decibels, Field(ge=0)]
@@ -41,5 +43,10 @@ class SimulationSection(Section):
     )
     offsets_hz: dict[Name, Hertz] = Field(
         {}, alias="offsets", description="How far above its registers a faulty radio really transmits."
+    )
+    deadman_s: Annotated[Seconds, Field(ge=LIMITS_S[0], le=LIMITS_S[-1])] | None = Field(
+        None,
+        alias="deadman",
+        description="Give every radio a dead-man timer, with this limit in whole seconds.",
     )
     incumbents: list[IncumbentSection] = Field([])

@@ -14,8 +14,8 @@ from . import attributes as files
 from . import frontend
 from .air import Air, Emission
 from .cores import QUEUED_BLOCKS, Adc, Core, Dac
-from .faults import Fault, FaultPlan
 from .deadman import DeadMan
+from .faults import Fault, FaultPlan
 from .registers import refusal, require
 from .transceiver import Transceiver
 

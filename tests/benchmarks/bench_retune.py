@@ -25,7 +25,10 @@ def fleet_of(count):
         plain = write_site(Path(name), {f"a{at}": {} for at in range(count)}, interference={"edges": []})
         with emulating(plain, Path(name), "--latency-ms", 20) as lab:
             site = load_site(lab)
-            fleet, bands = Fleet(site, radios_for(site), SystemClock(), lambda: False), cycle(BANDS)
+            fleet, bands = (
+                Fleet(site, radios_for(site), SystemClock(), lambda: False, Path(name)),
+                cycle(BANDS),
+            )
             fleet.connect()
 
             def retune():

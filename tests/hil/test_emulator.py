@@ -67,7 +67,8 @@ def test_iio_info_reads_every_attribute(pluto, program):
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert "frequency value: 2450000000" in done.stdout
-    assert "ERROR" not in done.stdout
+    # On a real unit too, this one cannot be read until a profile has been recalled.
+    assert {line.split()[2] for line in done.stdout.splitlines() if "ERROR" in line} == {"fastlock_recall"}
 
 
 def test_it_powers_on_as_a_real_one_does(sdr):

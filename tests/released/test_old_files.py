@@ -21,6 +21,7 @@ from controller.store.tokens import Caller
 from ..support import ROOT, fairband
 from .past import ALLOWANCE, site_in
 
+ADDED = {"radios": {"__all__": {"deadman_s"}}}
 with_and_without = pytest.mark.parametrize("money", [{}, ALLOWANCE], ids=["as-released", "allowance-added"])
 
 
@@ -34,7 +35,7 @@ def wrecks(folder, *words):
 def assert_whole(lab, shown):
     ledger = lab.treasury.ledger
     assert lab.treasury.balances_coins() == shown["balance_coins"]
-    assert [each.model_dump(mode="json") for each in all_rounds(ledger)] == shown["rounds"]
+    assert [each.model_dump(mode="json", exclude=ADDED) for each in all_rounds(ledger)] == shown["rounds"]
     assert [asdict(each) for each in ledger.page(0, len(shown["entries"]))] == shown["entries"]
     assert lab.bidding.of("b")["b1"].bid.beta == shown["bids"]["b1"]["beta"]
     assert all(lab.tokens.caller(token) == Caller(entity) for entity, token in shown["tokens"])

@@ -1,0 +1,76 @@
+"""One controller to a radio, and what its dead-man timer has answered. Nothing here touches a radio or a clock."""
+
+import math
+import platform
+from collections.abc import Iterable
+from contextlib import suppress
+from hashlib import sha256
+from pathlib import Path
+
+from radio.marks import BEATS, OWNERS, Mark, limit_in
+
+BEAT_S = 1.0
+# Longer than a live controller goes without a beat, as when it loads a long recording.
+CLAIM_S = 10.0
+_ANSWER_S = 3 * BEAT_S
+# After so long, a mark may have come full circle.
+_LONGEST_GLANCE_S = BEAT_S * (BEATS - 1)
+
+
+def owners_for(names: Iterable[str], state_dir: Path) -> dict[str, int]:
+    """A number for each radio, which is the same at every start from this state directory on this machine."""
+    machine = platform.node()
+    with suppress(OSError):
+        machine += Path("/etc/machine-id").read_text()
+    owners: dict[str, int] = {}
+    taken: set[int] = set()
+    for name in names:
+        at = int.from_bytes(sha256(repr((machine, str(state_dir.resolve()), name)).encode()).digest()[:8])
+        while (owner := OWNERS[at % len(OWNERS)]) in taken:
+            at += 1
+        taken.add(owners.setdefault(name, owner))
+    return owners
+
+
+class Claim:
+    """`guard_s` is the limit of the radio's timer, if that was answering at the last beat."""
+
+    def __init__(self, owner: int) -> None:
+        self.owner = owner
+        self.guard_s: int | None = None
+        self.due_s = -math.inf
+        self._beat = 0
+        self._answer: int | None = None
+        self._answered_s = -math.inf
+        self._rival: Mark | None = None
+        self._rival_moved = False
+        self._rival_since_s = self._looked_s = -math.inf
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether another's mark has been seen, and has as yet neither moved nor expired."""
+        return self._rival is not None and not self._rival_moved
+
+    def rival(self, value: int, now_s: float) -> int | None:
+        """The owner of the mark, if that is somebody else who may be alive."""
+        mark, before = Mark.of(value), self._rival
+        if mark != before or now_s - self._looked_s > _LONGEST_GLANCE_S:
+            self._rival_since_s, self._rival_moved = now_s, before is not None
+        self._looked_s = now_s
+        is_free = mark is None or mark.owner == self.owner or now_s - self._rival_since_s >= CLAIM_S
+        self._rival = None if is_free else mark
+        return self._rival.owner if self._rival else None
+
+    def start_afresh(self) -> None:
+        self.guard_s, self._answer, self._answered_s = None, None, -math.inf
+
+    def beat(self, answer: int, now_s: float) -> int:
+        """Take the timer's last answer, and give the next mark. Only an answer that changes shows a timer that runs."""
+        if self._answer is None:
+            self._beat = answer
+        elif answer != self._answer:
+            self._answered_s = now_s
+        self.guard_s = limit_in(answer) if now_s - self._answered_s <= _ANSWER_S else None
+        self._answer, self._beat, self._rival = answer, (self._beat + 1) % BEATS, None
+        self.due_s = now_s + BEAT_S
+        return Mark(self.owner, self._beat).value
