@@ -90,7 +90,7 @@ def show_status(status: Mapping[str, Any]) -> None:
                 lease["entity"] if lease else "",
                 band,
                 f"{own['value']:.2f}" if own else "",
-                radio["status"],
+                radio["status"] + (", guarded" if radio.get("deadman_s") else ""),
             )
         )
     title = f"Round {last['round']}" + (", muted by the operator" if status["muted"] else "")
