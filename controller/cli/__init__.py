@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..errors import BadInput, FairbandError
-from . import money, radios, research, rounds, sensing, service, sites
+from . import deadman, money, radios, research, rounds, sensing, service, sites
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -35,6 +35,7 @@ for command in (
     research.evaluate,
 ):
     app.command()(command)
+app.add_typer(deadman.deadman, name="deadman")
 app.add_typer(money.bank, name="bank")
 app.add_typer(service.token, name="token")
 

@@ -43,8 +43,11 @@ export function fillRadios(site, status) {
     const why = radio.problem ?? (!resting && reason);
     // Resting explains a radio's silence, but must not hide that it is lost or faulty.
     const states = resting ? ["resting", radio.status].filter((word) => word !== "muted") : [radio.status];
+    const guard = Boolean(radio.deadman_s) && html("small",
+      { class: "guard", title: `Its dead-man timer mutes it within ${radio.deadman_s} s of losing the controller.` },
+      `guarded, ${radio.deadman_s} s`);
     return html("tr", {},
-      cell(swatch(device ? colourOf(site, device.entity) : "var(--soft)"), name),
+      cell(swatch(device ? colourOf(site, device.entity) : "var(--soft)"), name, guard),
       cell(lease ? span(lease) : device ? "–" : "monitor"),
       cell(...states.map(badge), why && html("small", {}, why)),
       cell(lease || radio.air_check.verdict === "outside" ? badge(radio.air_check.verdict) : ""));

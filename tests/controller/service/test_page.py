@@ -316,6 +316,24 @@ def test_unpaced_bids_have_no_multiplier(serve, page):
     expect(page.locator("#advice")).to_have_text(re.compile(r"Bidding the true value is best\.$"))
 
 
+def test_radios_whose_timer_answers_are_shown_as_guarded(serve, page):
+    service = serve(simulation={"deadman": "100 s"})
+    page.set_viewport_size({"width": 360, "height": 800})
+    eventually(lambda: all(radio.deadman_s for radio in service.round().radios.values()))
+    visit(page, service)
+    expect(page.locator("#radios .guard")).to_have_text(["guarded, 100 s"] * 3)
+    layout = page.evaluate(LAYOUT)
+    assert layout["width"] <= 360 and layout["spilling"] == []
+
+
+def test_radios_without_a_timer_are_not_shown_as_guarded(serve, page):
+    service = serve()
+    service.round()
+    visit(page, service)
+    expect(page.locator("#radios tr")).to_have_count(3)
+    expect(page.locator("#radios")).not_to_contain_text("guarded")
+
+
 def long_names(folder):
     long = "W" * 96
     path = folder / "lab.yaml"
