@@ -9,9 +9,8 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from io import BufferedIOBase
 
-import numpy as np
-
 from radio import PlutoModel
+from radio.model import wire
 from radio.model.attributes import IioDevice
 from radio.model.connection import Connection
 from radio.model.registers import refusal, require
@@ -47,7 +46,7 @@ class Conversation:
         self, model: PlutoModel, incoming: BufferedIOBase, send: Callable[[bytes], None], latency_s: float
     ) -> None:
         self._context, self._devices = model.context, model.devices
-        self._pluto = Connection(model, time.sleep)
+        self._pluto = Connection(model, time.sleep, patient=True)
         self._incoming = incoming
         self._send = send
         self._latency_s = latency_s
@@ -60,7 +59,8 @@ class Conversation:
             while (line := self._incoming.readline(_MAX_LINE)) and line.strip() != b"EXIT":
                 if words := line.decode("ascii", "replace").split():
                     reply = self._reply(words)
-                    time.sleep(self._latency_s)
+                    if self._latency_s:
+                        time.sleep(self._latency_s)
                     self._send(reply)
         finally:
             self._pluto.close_buffer()
@@ -131,26 +131,15 @@ class Conversation:
             raise ConnectionResetError
         return data
 
-    @property
-    def _columns(self) -> list[int]:
-        """Which of I and Q the client has enabled."""
-        return [at for at in (0, 1) if self._mask >> at & 1]
-
     def _read_samples(self, length: int) -> bytes:
         require(0 < length <= _MAX_PAYLOAD)
         while len(self._unread) < length:
-            block = self._pluto.pull()
-            self._unread += (
-                np.column_stack([block.real, block.imag])[:, self._columns].astype("<i2").tobytes()
-            )
+            self._unread += wire.pack(self._pluto.pull(), self._mask)
         data, self._unread = self._unread[:length], self._unread[length:]
         return _number(length) + b"%08x\n" % self._mask + data
 
     def _write_samples(self, length: int) -> bytes:
         require(0 < length <= _MAX_PAYLOAD)
         self._send(_number(0))
-        sent = np.frombuffer(self._payload(length), "<i2").reshape(-1, len(self._columns))
-        pairs = np.zeros((len(sent), 2))
-        pairs[:, self._columns] = sent
-        self._pluto.push(pairs.view(np.complex128).ravel())
+        self._pluto.push(wire.unpack(self._payload(length), self._mask))
         return _number(length)

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Self
 
 # The model would import this in its first capture, and a client could time out waiting.
-import scipy.signal  # noqa: F401
+import scipy.fft  # noqa: F401
 
 from radio import PlutoModel
 

@@ -11,6 +11,8 @@ from typing import Protocol
 import numpy as np
 
 from .signals import Signal
+from .tape import Tape
+from .timeline import Timeline
 
 # From a radio's own transmitter into its own receiver. An assumption, like the rest of the model's levels.
 SELF_LOSS_DB = 50.0
@@ -21,7 +23,10 @@ _NEAREST_M = 1.0
 
 @dataclass(frozen=True)
 class Emission:
-    """What a transmitter sends. `occupied_hz` spans its samples and tones; it is None for LO leakage alone."""
+    """What a transmitter sends. `occupied_hz` spans its samples and tones; it is None for LO leakage alone.
+
+    A stream counts in `occupied_hz`, but is not among the `signals`: its samples are on the air's timeline.
+    """
 
     center_hz: float
     gain_db: float
@@ -56,6 +61,7 @@ class Air:
         self.now_s = now_s
         # One lock for all the radios, so that a watcher sees the whole air at one instant.
         self.lock = threading.RLock()
+        self.timeline = Timeline(now_s, self.lock)
         self._seed = seed
         self._unplaced_loss_db = unplaced_loss_db
         self._radios: dict[str, Transmitter] = {}
@@ -100,10 +106,18 @@ class Air:
         return free_space_loss_db(math.dist(here, there), frequency_hz)
 
     def arriving_at(self, name: str) -> Iterator[tuple[Signal, float]]:
-        """Each signal at a radio's antenna, with the factor on its amplitude."""
+        """Each steady signal at a radio's antenna, with the factor on its amplitude."""
         for signals, start_s, stop_s in self._incumbents:
             if start_s <= self.now_s() < stop_s:
                 yield from ((signal, 1.0) for signal in signals)
         for source, sent in self.emissions().items():
             if factor := 10 ** (-self.loss_db(source, name, sent.center_hz) / 20):
                 yield from ((signal, factor) for signal in sent.signals)
+
+    def streams_at(self, name: str, start_s: float, stop_s: float) -> Iterator[tuple[Signal, float]]:
+        """Likewise, each stream that is on air in this stretch of the timeline."""
+        for tape in self.timeline.writers:
+            assert isinstance(tape, Tape)
+            for stream in tape.streams(start_s, stop_s):
+                if factor := 10 ** (-self.loss_db(tape.sender, name, stream.modulator.center_hz) / 20):
+                    yield stream, factor

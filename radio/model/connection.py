@@ -12,10 +12,14 @@ from .registers import refusal
 
 
 class Connection:
-    """A broken connection raises `ConnectionError`. `delay` is called when a reply is to come late."""
+    """A broken connection raises `ConnectionError`. `delay` is called when a reply is to come late.
 
-    def __init__(self, model: PlutoModel, delay: Callable[[float], None]) -> None:
+    A `patient` one waits in real time for the other parties to a stream, so each needs a thread of its own.
+    """
+
+    def __init__(self, model: PlutoModel, delay: Callable[[float], None], *, patient: bool = False) -> None:
         self._model = model
+        self._patient = patient
         self._delay = delay
         self._epoch: int | None = model.epoch
         with self._command("CONNECT"):
@@ -44,12 +48,13 @@ class Connection:
 
     def push(self, counts: Samples) -> None:
         with self._command("WRITEBUF", files.DAC):
-            wait_s = self._model.push(self, counts)
-        self._delay(wait_s)
+            wait_s = self._model.push(self, counts, patient=self._patient)
+        if wait_s:
+            self._delay(wait_s)
 
     def pull(self) -> Samples:
         with self._command("READBUF", files.ADC):
-            return self._model.pull(self)
+            return self._model.pull(self, patient=self._patient)
 
     def close_buffer(self) -> None:
         self._model.close_buffers(self)

@@ -1,18 +1,18 @@
 """The Pluto's two FPGA cores: the DAC's sources and queue, and the ADC's queue."""
 
 import errno
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..interface import Samples
 from . import attributes as files
+from .intake import Intake
 from .registers import Register, refusal, require
+from .tape import Tape
 from .transceiver import Transceiver
 
 STATUS_REGISTER = 0x80000088
 UNDERFLOW = 1
 OVERFLOW = 4
-QUEUED_BLOCKS = 4
 # What the DAC sends on I and on Q, and the registers that choose it.
 DDS, SAMPLES, ZEROS = 0, 2, 3
 SOURCE_REGISTERS = (0x80000418, 0x80000458)
@@ -21,38 +21,54 @@ _MAX_BLOCK_SAMPLES = 2**24
 
 
 class Core:
-    """What both cores have: one buffer with one owner, an optional filter by eight, and a status register."""
+    """What both cores have: one buffer, an optional filter by eight, and a status register.
 
-    def __init__(self, transceiver: Transceiver, clock: Callable[[], float]) -> None:
+    `owners` has the clients that share the buffer, and the size of block that each asked for.
+    """
+
+    def __init__(self, transceiver: Transceiver) -> None:
         self._transceiver = transceiver
-        self._clock = clock
-        self.owner: object | None = None
-        self.block_samples = 0
+        self.owners: dict[object, int] = {}
+        self.cyclic = False
         self._by_eight = False
         self._status = 0
         self._address = 0
-        # When the queue runs dry (DAC) or full (ADC), unless the client comes back before.
-        self._deadline_s: float | None = None
 
-    _late_flag = 0
+    @property
+    def owner(self) -> object | None:
+        """The client that has had the buffer longest."""
+        return next(iter(self.owners), None)
+
+    @property
+    def block_samples(self) -> int:
+        return max(self.owners.values(), default=0)
 
     @property
     def rate_hz(self) -> int:
         return self._transceiver.rate_hz // (8 if self._by_eight else 1)
 
     def open(self, owner: object, samples: int, cyclic: bool) -> None:
-        if self.owner is not None:
+        if self.owners and (cyclic or self.cyclic or owner in self.owners):
             raise refusal(errno.EBUSY)
         if not 0 < samples <= _MAX_BLOCK_SAMPLES:
             raise refusal(errno.ENOMEM)
-        self.owner, self.block_samples = owner, samples
+        self.owners[owner], self.cyclic = samples, cyclic
+        self._rebuild()
 
-    def close(self) -> None:
-        self.owner = self._deadline_s = None
+    def close(self, owner: object) -> None:
+        del self.owners[owner]
+        self._rebuild()
 
-    def _note_lateness(self) -> None:
-        if self._deadline_s is not None and self._clock() > self._deadline_s:
-            self._status |= self._late_flag
+    def require_owner(self, owner: object) -> None:
+        if owner not in self.owners:
+            raise refusal(errno.EBADF)
+
+    def _rebuild(self) -> None:
+        """iiod destroys the buffer whenever a client comes or goes, and makes another for those who remain."""
+        raise NotImplementedError
+
+    def note_lateness(self) -> None:
+        raise NotImplementedError
 
     def _shared_registers(self, rate_file: str) -> dict[str, Register]:
         chip = self._transceiver
@@ -67,7 +83,7 @@ class Core:
         self._by_eight = int(text) != self._transceiver.rate_hz
 
     def _read_register(self) -> str:
-        self._note_lateness()
+        self.note_lateness()
         return hex(self._status if self._address == STATUS_REGISTER else 0)
 
     def _access_register(self, text: str) -> None:
@@ -89,42 +105,37 @@ class Dac(Core):
     A write to any tone's `raw` selects the tones or zeros, even while a buffer is open.
     """
 
-    _late_flag = UNDERFLOW
-
-    def __init__(self, transceiver: Transceiver, clock: Callable[[], float]) -> None:
-        super().__init__(transceiver, clock)
+    def __init__(self, transceiver: Transceiver) -> None:
+        super().__init__(transceiver)
+        # The latest stream. Its last blocks may outlast its buffer.
+        self.tape: Tape | None = None
         self.tones = [Tone(phase_millidegrees=90_000 if "_I_" in name else 0) for name in files.DDS_TONES]
         self.sources = [DDS, DDS]
         self.scales, self.phases = [1.0, 1.0], [0.0, 0.0]
         self._raw = 1
-        self._cyclic = False
         self._block: Samples | None = None
 
     @property
     def playing(self) -> Samples | None:
-        """The block on air, in DAC counts. A stream is represented by its latest block."""
-        starved = self._deadline_s is not None and self._clock() > self._deadline_s
-        return None if starved or SAMPLES not in self.sources else self._block
+        """The block on air, in DAC counts. Of a stream that has not run dry, it is the latest block."""
+        return None if self._is_starved or SAMPLES not in self.sources else self._block
 
-    def open(self, owner: object, samples: int, cyclic: bool) -> None:
-        super().open(owner, samples, cyclic)
-        self._cyclic, self.sources = cyclic, [SAMPLES, SAMPLES]
+    @property
+    def _is_starved(self) -> bool:
+        return self.tape is not None and self.tape.is_open and self.tape.is_dry
 
-    def push(self, counts: Samples) -> float:
-        """Queue a block, and return how long the client must wait for room in the queue."""
-        if self._cyclic and self._block is not None:
+    def load(self, counts: Samples) -> None:
+        if self.cyclic and self._block is not None:
             raise refusal(errno.EBUSY)
         self._block = counts
-        if self._cyclic:
-            return 0.0
-        self._note_lateness()
-        now_s, block_s = self._clock(), len(counts) / self.rate_hz
-        self._deadline_s = max(self._deadline_s or now_s, now_s) + block_s
-        return max(0.0, self._deadline_s - now_s - QUEUED_BLOCKS * block_s)
 
-    def close(self) -> None:
-        super().close()
-        self._block, self.sources = None, [DDS, DDS]
+    def note_lateness(self) -> None:
+        self._status |= UNDERFLOW * self._is_starved
+
+    def _rebuild(self) -> None:
+        self._block, self.sources = None, [SAMPLES if self.owners else DDS] * 2
+        if self.tape and self.tape.is_open:
+            self.tape.close()
 
     def _read_register(self) -> str:
         if self._address in SOURCE_REGISTERS:
@@ -180,11 +191,15 @@ class Dac(Core):
 
 
 class Adc(Core):
-    _late_flag = OVERFLOW
+    intake: Intake | None = None
 
     def registers(self) -> dict[str, Register]:
         return self._shared_registers(files.RX_RATE)
 
-    def note_read(self) -> None:
-        self._note_lateness()
-        self._deadline_s = self._clock() + QUEUED_BLOCKS * self.block_samples / self.rate_hz
+    def note_lateness(self) -> None:
+        self._status |= OVERFLOW * bool(self.intake and self.intake.lost_s)
+
+    def _rebuild(self) -> None:
+        if self.intake:
+            self.intake.close()
+        self.intake = None

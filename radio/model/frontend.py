@@ -9,8 +9,9 @@ import numpy as np
 from .. import chips
 from ..interface import Samples
 from .air import Emission
+from .comb import Wave
 from .cores import DDS, SAMPLES, Dac
-from .signals import Carrier, Filter, Loop, Noise, Signal, Window
+from .signals import Carrier, Filter, Loop, Memo, Modulator, Noise, Signal, Window
 from .transceiver import Transceiver
 
 # Assumed levels. None was measured on a radio.
@@ -21,6 +22,8 @@ _DC_OFFSET_COUNTS = 2.0
 _AGC_TARGET_DBFS = -12.0
 # The analogue filters' corners, as multiples of half the RF bandwidth.
 _TX_CORNER, _RX_CORNER = 1.6, 1.4
+_THERMAL_NOISE = Noise(0, math.inf, 10 ** (NOISE_DBM_PER_HZ / 10))
+_WINDOW_SAMPLES = 2**18
 _PRBS = np.random.default_rng(0).uniform(-1, 1, 2048).view(np.complex128) * chips.DAC_FULL_SCALE
 
 
@@ -29,10 +32,13 @@ def _columns(dac: Dac) -> tuple[complex, complex]:
     return complex(dac.scales[0], dac.phases[1]), complex(dac.phases[0], dac.scales[1])
 
 
+def _sample_columns(dac: Dac) -> tuple[complex, complex]:
+    on_i, on_q = _columns(dac)
+    return on_i * (dac.sources[0] == SAMPLES), on_q * (dac.sources[1] == SAMPLES)
+
+
 def _corrected(dac: Dac, block: Samples) -> Samples:
-    on_i, on_q = (
-        column * (source == SAMPLES) for column, source in zip(_columns(dac), dac.sources, strict=True)
-    )
+    on_i, on_q = _sample_columns(dac)
     return block if (on_i, on_q) == (1, 1j) else block.real * on_i + block.imag * on_q
 
 
@@ -58,12 +64,30 @@ def _sent(chip: Transceiver, dac: Dac) -> tuple[Samples | None, list[tuple[float
     return None if block is None else _corrected(dac, block), _dds_lines(dac)
 
 
+def _tuning(chip: Transceiver, dac: Dac, speed: float, error_hz: float) -> tuple[float, Filter, float]:
+    """The transmitter's true frequency, its filter, and its amplitude at full scale."""
+    corner_hz = _TX_CORNER * max(chip.tx_bandwidth_hz, chips.NARROWEST_TX_FILTER_HZ) / 2
+    return (
+        chip.tx_lo_hz * speed + error_hz,
+        Filter(dac.rate_hz * speed, corner_hz, fir=chip.fir_on or dac.rate_hz < chip.rate_hz),
+        10 ** ((chips.FULL_OUTPUT_DBM + chip.tx_gain_db) / 20),
+    )
+
+
+def modulator(chip: Transceiver, dac: Dac, speed: float, error_hz: float) -> Modulator | None:
+    """How a stream reaches the antenna, if it does."""
+    if not (chip.tx_powered and chip.is_running) or chip.tx_port != "A":
+        return None
+    if chip.loopback or chip.debug.test_signal:
+        return None
+    center_hz, shaping, amplitude = _tuning(chip, dac, speed, error_hz)
+    columns = _sample_columns(dac) if dac.owners else _columns(dac)
+    return Modulator(center_hz, shaping, amplitude / chips.DAC_FULL_SCALE, columns)
+
+
 def emission(chip: Transceiver, dac: Dac, speed: float, error_hz: float) -> Emission:
     """`speed` is the true frequency of the radio's clocks over their nominal one."""
-    center_hz = chip.tx_lo_hz * speed + error_hz
-    amplitude = 10 ** ((chips.FULL_OUTPUT_DBM + chip.tx_gain_db) / 20)
-    corner_hz = _TX_CORNER * max(chip.tx_bandwidth_hz, chips.NARROWEST_TX_FILTER_HZ) / 2
-    shaping = Filter(dac.rate_hz * speed, corner_hz, fir=chip.fir_on or dac.rate_hz < chip.rate_hz)
+    center_hz, shaping, amplitude = _tuning(chip, dac, speed, error_hz)
     signals: list[Signal] = [
         Carrier(center_hz, 10 ** ((chips.FULL_OUTPUT_DBM + gain_db + _LO_LEAKAGE_DB) / 20))
         for gain_db in chip.tx_gains_db
@@ -71,7 +95,8 @@ def emission(chip: Transceiver, dac: Dac, speed: float, error_hz: float) -> Emis
     offsets_hz = []
     block, lines = _sent(chip, dac)
     if block is not None:
-        signals.append(Loop(center_hz, shaping, block, amplitude / chips.DAC_FULL_SCALE))
+        if dac.cyclic or chip.debug.test_signal:
+            signals.append(Loop(center_hz, shaping, block, amplitude / chips.DAC_FULL_SCALE))
         offsets_hz += [side * chips.FLAT_SHARE * dac.rate_hz / 2 for side in (-1, 1)]
     for offset_hz, weight in lines:
         signals.append(
@@ -84,8 +109,10 @@ def emission(chip: Transceiver, dac: Dac, speed: float, error_hz: float) -> Emis
     return Emission(center_hz, chip.tx_gain_db, tuple(signals), occupied_hz)
 
 
-def looped_back(dac: Dac, first: int, count: int) -> Samples:
+def looped_back(dac: Dac, first: int, count: int, air_s: float) -> Samples:
     """The ADC's counts with the digital loopback on: the top 12 bits of the DAC's."""
+    if dac.tape and not dac.cyclic and SAMPLES in dac.sources:
+        return dac.tape.counts(air_s, count) / 16
     positions = first + np.arange(count)
     if (block := dac.playing) is not None:
         return block[positions % len(block)] / 16
@@ -103,6 +130,7 @@ class Scene:
     filter: Filter
     gain_db: int | None
     signals: tuple[tuple[Signal, float], ...]
+    is_running: bool
 
     @classmethod
     def of(
@@ -113,25 +141,38 @@ class Scene:
             chip.rx_lo_hz * speed,
             shaping,
             chip.rx_gain_db if chip.rx_gain_mode == "manual" else None,
-            signals if chip.is_running else (),
+            signals,
+            chip.is_running,
         )
 
-    def sample(self, first: int, count: int, rng: np.random.Generator) -> tuple[Samples, int]:
+    def sample(
+        self, first: int, count: int, air_s: float, memo: Memo, rng: np.random.Generator
+    ) -> tuple[Samples, int]:
         """The ADC's counts, and the gain at which they were taken. At 0 dB of gain, 0 dBm is full scale."""
-        window = Window(self.center_hz, self.filter, first / self.filter.rate_hz, count)
-        total = np.zeros(count, dtype=np.complex128)
-        for signal, factor in (*self.signals, (Noise(0, math.inf, 10 ** (NOISE_DBM_PER_HZ / 10)), 1.0)):
-            if (samples := signal.render(window, rng)) is not None:
-                total += factor * samples
+        signals = (*(self.signals if self.is_running else ()), (_THERMAL_NOISE, 1.0))
+        if len(memo) > 2 * len(signals) + 2:
+            memo.clear()
+        total = np.zeros(count, dtype=np.complex64)
+        for at in range(0, count, _WINDOW_SAMPLES):
+            part = total[at : at + _WINDOW_SAMPLES]
+            start_s = air_s + at / self.filter.rate_hz
+            window = Window(self.center_hz, self.filter, first + at, len(part), start_s, memo)
+            for signal, factor in signals:
+                if (samples := signal.render(window, rng)) is not None:
+                    part += samples * np.float32(factor)
         gain_db = self.gain_db
         if gain_db is None:
             least, most = chips.rx_gain_range_db(self.center_hz)
             gain_db = min(
                 max(round(_AGC_TARGET_DBFS - 10 * math.log10(np.mean(abs(total) ** 2))), least), most
             )
-        return _quantise(total * 10 ** (gain_db / 20) * chips.ADC_FULL_SCALE + _DC_OFFSET_COUNTS), gain_db
+        total *= np.float32(10 ** (gain_db / 20) * chips.ADC_FULL_SCALE)
+        total += np.float32(_DC_OFFSET_COUNTS)
+        return _quantise(total), gain_db
 
 
-def _quantise(counts: Samples) -> Samples:
-    limited = counts.view(np.float64).round().clip(-chips.ADC_FULL_SCALE, chips.ADC_FULL_SCALE - 1)
-    return limited.view(np.complex128)
+def _quantise(counts: Samples | Wave) -> Samples:
+    """It overwrites `counts`."""
+    parts = counts.view(counts.real.dtype)
+    np.rint(parts, out=parts).clip(-chips.ADC_FULL_SCALE, chips.ADC_FULL_SCALE - 1, out=parts)
+    return counts.astype(np.complex128, copy=False)

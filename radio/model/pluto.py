@@ -3,8 +3,9 @@
 import errno
 import hashlib
 import math
-from collections import deque
 from collections.abc import Iterable
+from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +14,12 @@ from ..interface import Samples
 from . import attributes as files
 from . import frontend
 from .air import Air, Emission
-from .cores import QUEUED_BLOCKS, Adc, Core, Dac
+from .cores import Adc, Core, Dac
 from .deadman import DeadMan
 from .faults import Fault, FaultPlan
+from .intake import Intake
 from .registers import refusal, require
+from .tape import Tape
 from .transceiver import Transceiver
 
 # How long iiod takes to notice that a client's link has gone silent.
@@ -62,7 +65,6 @@ class PlutoModel:
         self._keepalive_ends_s = math.inf
         self._orphans: list[object] = []
         self._calibrating = False
-        self._queue: deque[frontend.Scene] = deque()
         self._received = 0
         with self._lock:
             self._power_on()
@@ -76,6 +78,9 @@ class PlutoModel:
     def reboot(self) -> None:
         with self._lock:
             self.epoch += 1
+            if self.dac.tape:
+                self.dac.tape.modulate(None)
+            self._release([*self.dac.owners, *self.adc.owners])
             self._power_on()
             self.air.changed()
 
@@ -99,15 +104,24 @@ class PlutoModel:
         if self._keepalive_ends_s <= min(now_s, self._link_back_s):
             self._keepalive_ends_s = math.inf
             self.epoch += 1
-            self._release([self.dac.owner, self.adc.owner])
+            self._release([*self.dac.owners, *self.adc.owners])
         if now_s >= self._link_back_s and self._orphans:
             self._release(self._orphans)
             self._orphans = []
+        self._modulate()
+
+    def _modulate(self) -> None:
+        """Tell the stream how it goes on air from now on. At another rate, it continues on another tape."""
+        if (tape := self.dac.tape) and tape in self.air.timeline.writers:
+            if tape.rate_hz == self.dac.rate_hz * self._speed:
+                tape.modulate(frontend.modulator(self.transceiver, self.dac, self._speed, self.error_hz))
+            else:
+                tape.modulate(None)
 
     def _release(self, owners: list[object]) -> None:
         for core in (self.dac, self.adc):
-            if core.owner is not None and core.owner in owners:
-                core.close()
+            for owner in core.owners.keys() & owners:
+                core.close(owner)
 
     @property
     def _speed(self) -> float:
@@ -129,8 +143,8 @@ class PlutoModel:
         self._deadman = DeadMan(self.transceiver, self._deadman_s) if self._deadman_s else None
         # How long iiod waits for a block. It has one such time, which the last client to connect or to ask has set.
         self.iiod_timeout_s = _FIRST_TIMEOUT_S
-        self.dac = Dac(self.transceiver, self.air.now_s)
-        self.adc = Adc(self.transceiver, self.air.now_s)
+        self.dac = Dac(self.transceiver)
+        self.adc = Adc(self.transceiver)
         self._values = {device.name: device.initial_values() for device in self.devices}
         self._registers = {
             files.PHY: self.transceiver.registers(),
@@ -200,7 +214,7 @@ class PlutoModel:
         with self._lock:
             self._core(device).open(owner, samples, cyclic)
             if device == files.ADC:
-                self._queue = deque([self._scene()] * QUEUED_BLOCKS)
+                self._intake()
 
     def close_buffers(self, owner: object) -> None:
         """What iiod does when a client closes its buffer or dies, as soon as word of that reaches it."""
@@ -208,38 +222,80 @@ class PlutoModel:
             if self.reachable:
                 self._release([owner])
                 self.air.changed()
-            elif owner in (self.dac.owner, self.adc.owner):
+            elif owner in (*self.dac.owners, *self.adc.owners):
                 self._orphans.append(owner)
 
-    def push(self, owner: object, counts: Samples) -> float:
-        """Hand the DAC a block, and return how long that takes. It keeps the top 12 bits of each count."""
-        counts = 16 * (np.floor(counts.real / 16) + 1j * np.floor(counts.imag / 16))
+    def push(self, owner: object, counts: Samples, *, patient: bool = False) -> float:
+        """Hand the DAC a block, and return how long that takes. It keeps the top 12 bits of each count.
+
+        If `patient`, it spends that time here, and also waits for receivers that are keeping up.
+        """
+        parts = np.ascontiguousarray(counts, dtype=np.complex128).view(np.float64) / 16
+        counts = (16 * np.floor(parts, out=parts)).view(np.complex128)
         with self._lock:
-            if self.dac.owner is not owner:
-                raise refusal(errno.EBADF)
+            self.dac.require_owner(owner)
             self.writes += 1
-            wait_s = self.dac.push(counts)
+            self.dac.note_lateness()
+            tape = None if self.dac.cyclic else self._tape()
+            if tape and tape.wait_s(len(counts)) > self.iiod_timeout_s:
+                raise refusal(errno.ETIMEDOUT)
+            self.dac.load(counts)
+            self._modulate()
+            wait_s = tape.append(counts, patient) if tape else 0.0
             self.air.changed()
             return wait_s
+
+    def _tape(self) -> Tape:
+        tape, rate_hz, timeline = self.dac.tape, self.dac.rate_hz * self._speed, self.air.timeline
+        if tape and tape.is_open and tape.rate_hz == rate_hz:
+            return tape
+        start_s = max(timeline.now_s(), tape.limit_s if tape else 0)
+        if tape:
+            tape.close()
+        self.dac.tape = Tape(timeline, self.name, rate_hz, start_s)
+        return self.dac.tape
 
     def _scene(self) -> frontend.Scene:
         return frontend.Scene.of(
             self.transceiver, self.adc.rate_hz, self._speed, tuple(self.air.arriving_at(self.name))
         )
 
-    def pull(self, owner: object) -> Samples:
-        """The oldest queued block, in counts. The place that it frees is filled from the air as it is now."""
-        with self._lock:
-            if self.adc.owner is not owner:
-                raise refusal(errno.EBADF)
-            self.adc.note_read()
-            first, count = self._received, self.adc.block_samples
-            self._received += count
-            if self.transceiver.loopback == 1:
-                return frontend.looped_back(self.dac, first, count)
-            self._queue.append(self._scene())
-            scene = self._queue.popleft()
-        counts, gain_db = scene.sample(first, count, self._rng)
+    def _intake(self) -> Intake:
+        if self.adc.intake is None:
+            self.adc.intake = Intake(self.air.timeline, self._scene(), self._received, self.adc.block_samples)
+        return self.adc.intake
+
+    def _filled(self, owner: object, serving: ExitStack, patient: bool) -> tuple[Intake, float]:
+        """The queue, once its oldest block is full, and for how long it had overflowed."""
+        while True:
+            self.adc.require_owner(owner)
+            intake = self._intake()
+            slot, lost_s = intake.oldest, intake.lost_s
+            if slot.length_s > self.iiod_timeout_s:
+                raise refusal(errno.ETIMEDOUT)
+            self.adc.note_lateness()
+            serving.enter_context(intake.pace.serving(slot.length_s))
+            self.air.timeline.advance(slot.stop_s, patient)
+            # While it waited, another client may have taken that block or had the buffer rebuilt.
+            if self.adc.intake is intake and intake.oldest is slot:
+                return intake, lost_s
+
+    def pull(self, owner: object, *, patient: bool = False) -> Samples:
+        """The oldest queued block, in counts. The place that it frees is filled from the air as it is now.
+
+        If `patient`, it waits for senders and other receivers that are keeping up.
+        """
+        with ExitStack() as serving:
+            with self._lock:
+                intake, lost_s = self._filled(owner, serving, patient)
+                slot, count = intake.take(self._scene(), lost_s), self.adc.owners[owner]
+                self._received = slot.first + slot.count
+                if self.transceiver.loopback == 1:
+                    return frontend.looped_back(self.dac, slot.first, count, slot.start_s)
+                streams = self.air.streams_at(self.name, slot.start_s, slot.stop_s)
+                scene = replace(slot.scene, signals=(*slot.scene.signals, *streams))
+                self.air.timeline.forget()
+            counts, gain_db = scene.sample(slot.first, count, slot.start_s, intake.memo, self._rng)
         if scene.gain_db is None and self.transceiver.rx_gain_mode != "manual":
             self.transceiver.rx_gain_db = gain_db
         return counts
