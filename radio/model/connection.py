@@ -21,7 +21,9 @@ class Connection:
         self._model = model
         self._patient = patient
         self._delay = delay
-        self._epoch: int | None = model.epoch
+        with model.air.lock:
+            # Asking brings the model up to date, which may end the epoch.
+            self._epoch: int | None = model.epoch if model.reachable else None
         with self._command("CONNECT"):
             pass
 
