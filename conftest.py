@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from radio import LibiioUnavailable
-from radio.adi_link import INSTALL_LIBIIO, libiio_version
+from radio.adi_link import INSTALL_LIBIIO, keep_contexts_for_buffers, libiio_version
 
 settings.register_profile(
     "seeded",
@@ -37,6 +37,7 @@ def adi():
         lacking(f"libiio is missing: {INSTALL_LIBIIO}")
     import adi
 
+    keep_contexts_for_buffers()
     return adi
 
 

@@ -3,7 +3,9 @@
 import ctypes
 import errno
 import os
+import weakref
 from collections.abc import Mapping
+from functools import cache, wraps
 from typing import Any
 
 import numpy as np
@@ -38,12 +40,31 @@ def libiio_version() -> tuple[int, int]:
     return major, minor
 
 
+@cache
+def keep_contexts_for_buffers() -> None:
+    """Make each `iio.Buffer` keep its context out of the garbage collector's reach.
+
+    A traceback can put both in one cycle. The collector then frees the context first, and the process crashes.
+    """
+    import iio
+
+    create = iio.Buffer.__init__
+
+    @wraps(create)
+    def create_and_keep(buffer: Any, device: Any, *args: Any, **options: Any) -> None:
+        create(buffer, device, *args, **options)
+        weakref.finalize(buffer, id, device).atexit = False
+
+    iio.Buffer.__init__ = create_and_keep
+
+
 class AdiLink:
     def __init__(self, uri: str, timeout_s: float) -> None:
         if libiio_version() < (0, 24) and uri.startswith("ip:") and uri.count(":") == 2:
             raise LibiioUnavailable(f"{uri} names a port, which needs libiio 0.24 or later. Upgrade libiio.")
         import adi
 
+        keep_contexts_for_buffers()
         try:
             self._sdr: Any = adi.Pluto(uri)
         except Exception as error:

@@ -1,7 +1,9 @@
 """Streams on the air's timeline, against signals worked out by hand."""
 
 import errno
+import gc
 import tracemalloc
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -228,3 +230,16 @@ def test_a_capture_of_eight_million_samples(request, door):
             sdr.rx_buffer_size = 2**23
             assert len(sdr.rx()) == 2**23
             sdr.rx_destroy_buffer()
+
+
+def test_a_buffer_in_a_cycle_is_freed_before_its_context(adi):
+    with EmulatedPluto(model := tuned(Air(), "l")) as server:
+        sdr, freed = adi.Pluto(server.uri), []
+        sdr.rx()
+        sdr.itself = sdr
+        # Asked as the context is about to be freed.
+        weakref.finalize(sdr.ctx, lambda: freed.append(bool(model.adc.owners)))
+        del sdr
+        gc.collect()
+        gc.collect()
+        assert freed == [False]
