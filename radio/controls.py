@@ -1,9 +1,19 @@
 """What a controller needs of a radio beyond `Radio`. That interface is fixed, since users write their own."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial
+
 from . import marks
 from .driver import Driver
+from .errors import RadioUnreachable
+from .iiod.backend import Backend
+from .iiod.remote import RemoteBackend
+from .iiod.simulated import SimulatedBackend
 from .interface import Radio, RadioInfo
-from .link import DEBUG, number
+from .link import DEBUG, Link, number
+from .mock import MockRadio
+from .uri import host_and_port
 
 
 class Controls:
@@ -45,6 +55,18 @@ class Controls:
     def hand_back(self) -> None:
         """Leave the transmitter as it is after power-on, for programs that know nothing of Fairband."""
 
+    @property
+    def backend(self) -> Callable[[], Backend] | None:
+        """What opens another IIOD connection to the radio, if there can be one."""
+        return None
+
+    def talking(self) -> AbstractContextManager[Link]:
+        """The link itself, for a radio with a `backend`. Follow its use with `forget`."""
+        raise RadioUnreachable("this radio cannot be reached through the gate.")
+
+    def forget(self, *, silent: bool) -> None:
+        """Somebody else has been setting the radio, and has left it `silent` or not."""
+
 
 class _PlutoControls(Controls):
     """The rest of the driver, apart from it only so that it stays out of the released interface."""
@@ -82,6 +104,19 @@ class _PlutoControls(Controls):
 
     def hand_back(self) -> None:
         self._driver._hand_back()
+
+    @property
+    def backend(self) -> Callable[[], Backend] | None:
+        if isinstance(self._driver, MockRadio):
+            return partial(SimulatedBackend, self._driver.model)
+        address = host_and_port(self._line.address)
+        return address and partial(RemoteBackend, *address)
+
+    def talking(self) -> AbstractContextManager[Link]:
+        return self._line.talking("serve its user")
+
+    def forget(self, *, silent: bool) -> None:
+        self._driver._forget(silent)
 
 
 def controls_of(radio: Radio, *, shared: bool = False, parks_receiver: bool = False) -> Controls:

@@ -10,10 +10,10 @@ import numpy as np
 from . import chips
 from .adi_link import AdiLink
 from .errors import RadioError, SettingRefused
-from .inspection import Inspector, Values
+from .inspection import Inspector, Values, band_and_gain, state_in
 from .interface import Capture, RadioInfo, RadioState, Samples, Tuning
 from .line import Line
-from .link import PHY, SECOND_TX, TX, TX_LO, Link, Setting, number, tone_places
+from .link import PHY, SECOND_TX, Link, Setting, number, tone_places
 from .receiver import Loan
 from .tenant import Tenant
 from .uri import canonical_uri
@@ -113,7 +113,7 @@ class Driver:
             for _ in range(2):
                 for setting, value in wanted.items():
                     self._change(link, setting, value)
-                state = self._state_in(_band_and_gain(link))
+                state = self._state_in(band_and_gain(link))
                 if state.is_tuned_to(tuning):
                     return state
             raise SettingRefused(
@@ -175,7 +175,7 @@ class Driver:
             # Tuning does not undo a power-down. The gain goes last.
             link.set("tx_powerdown", 0)
             self._set_gain(link, gain_db)
-            state = self._state_in(_band_and_gain(link))
+            state = self._state_in(band_and_gain(link))
             if state.gain_db != gain_db or not state.lo_powered:
                 raise SettingRefused(
                     f"{self._line.address} did not come on air at {gain_db} dB. Check that no other program is setting it."
@@ -209,6 +209,11 @@ class Driver:
                 with self._line.talking("take its receiver back"):
                     loan.give_back()
 
+    def _forget(self, silent: bool) -> None:
+        with self._line.lock:
+            self._known, self._silent, self._tuning = {}, silent, None
+            self._inspector.forget_filter()
+
     def _hand_back(self) -> None:
         with self._line.talking("power up") as link:
             self.mute()
@@ -230,7 +235,7 @@ class Driver:
     def read_state(self) -> RadioState:
         """Of a muted radio, only the band and the gain are read: nothing else can make it radiate."""
         with self._line.talking("read back") as link:
-            if self._silent and (state := self._state_in(_band_and_gain(link))).muted:
+            if self._silent and (state := self._state_in(band_and_gain(link))).muted:
                 return state
             values = self._inspector.read()
             state = self._state_in(values)
@@ -241,16 +246,15 @@ class Driver:
             )
 
     def _state_in(self, values: Values) -> RadioState:
-        center_hz, powered_down = (number(values[TX_LO].get(name, "")) for name in ("frequency", "powerdown"))
-        rate_hz, bandwidth_hz, gain_db = (
-            number(values[TX].get(name, ""))
-            for name in ("sampling_frequency", "rf_bandwidth", "hardwaregain")
-        )
-        self._known |= {"tx_lo": center_hz, "sample_rate": rate_hz, "tx_rf_bandwidth": bandwidth_hz}
-        state = RadioState(int(center_hz), int(rate_hz), int(bandwidth_hz), gain_db, not powered_down)
+        state = state_in(values)
+        self._known |= {
+            "tx_lo": state.center_hz,
+            "sample_rate": state.sample_rate_hz,
+            "tx_rf_bandwidth": state.bandwidth_hz,
+        }
         self._silent &= state.muted
         if self._tenant:
-            self._tenant.note_gain(gain_db, state.lo_powered)
+            self._tenant.note_gain(state.gain_db, state.lo_powered)
         return state
 
     def close(self) -> None:
@@ -291,10 +295,6 @@ class PlutoRadio(Driver):
     def __init__(self, uri: str, *, timeout_s: float = 5.0) -> None:
         canonical_uri(uri)
         super().__init__(uri, lambda: AdiLink(uri, timeout_s))
-
-
-def _band_and_gain(link: Link) -> Values:
-    return {place: link.read_all(place) for place in (TX_LO, TX)}
 
 
 def _even_asleep(link: Link, write: Callable[[], None]) -> None:

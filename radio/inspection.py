@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from . import chips
+from .interface import RadioState
 from .link import DAC, DAC_DEBUG, DEBUG, PHY, SECOND_TX, TX, TX_LO, Link, Place, number, tone_places
 
 Values = Mapping[Place, dict[str, str]]
@@ -42,6 +43,18 @@ _REGISTERS = "direct_reg_access"
 _PRODUCT_REGISTER = "0x37"
 # These say what the DAC sends on I and on Q. A write to any tone's `raw` changes them, and no attribute shows it.
 _SOURCE_REGISTERS, _FROM_THE_BUFFER = ("0x80000458", "0x80000418"), "0x2"
+
+
+def band_and_gain(link: Link) -> Values:
+    return {place: link.read_all(place) for place in (TX_LO, TX)}
+
+
+def state_in(values: Values) -> RadioState:
+    center_hz, powered_down = (number(values[TX_LO].get(name, "")) for name in ("frequency", "powerdown"))
+    rate_hz, bandwidth_hz, gain_db = (
+        number(values[TX].get(name, "")) for name in ("sampling_frequency", "rf_bandwidth", "hardwaregain")
+    )
+    return RadioState(int(center_hz), int(rate_hz), int(bandwidth_hz), gain_db, not powered_down)
 
 
 @dataclass(frozen=True)

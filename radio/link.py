@@ -23,7 +23,7 @@ class Place(NamedTuple):
     """Where attributes are: on a device itself, among its debug attributes, or on one of its channels."""
 
     device: str
-    kind: Literal["", "DEBUG", "INPUT", "OUTPUT"] = ""
+    kind: Literal["", "DEBUG", "BUFFER", "INPUT", "OUTPUT"] = ""
     channel: str = ""
 
 

@@ -58,11 +58,17 @@ def read_recording(path: Path, most_samples: int) -> Recording:
     return Recording(samples.astype(np.complex128), rate_hz, segments)
 
 
+def sigmf_paths(path: Path) -> tuple[Path, Path]:
+    """The data file and the metadata, from the name of either or from their stem."""
+    stem = path.stem if path.suffix in SIGMF_SUFFIXES else path.name
+    return path.with_name(f"{stem}.sigmf-data"), path.with_name(f"{stem}.sigmf-meta")
+
+
 def write_recording(stem: Path, captures: Sequence[Capture], description: str) -> Path:
     """Save captures of one rate, each scaled back to 0 dB of gain. Returns the path of the metadata."""
     from sigmf import SigMFFile
 
-    data, meta = (stem.with_name(stem.name + suffix) for suffix in (".sigmf-data", ".sigmf-meta"))
+    data, meta = sigmf_paths(stem)
     data.write_bytes(
         np.concatenate([each.samples / 10 ** (each.gain_db / 20) for each in captures])
         .astype("<c8")

@@ -21,3 +21,10 @@ def canonical_uri(uri: str) -> str:
         f"{uri!r} is not the full address of one radio. "
         "Write ip:HOST, ip:HOST:PORT or usb:BUS.ADDRESS.INTERFACE, such as ip:192.168.2.1."
     )
+
+
+def host_and_port(uri: str) -> tuple[str, int] | None:
+    """Where the radio's iiod listens. None unless the address is `ip:`."""
+    if match := _IP.fullmatch(uri):
+        return match["host"].strip("[]"), int(match["port"] or _IIOD_PORT)
+    return (uri.removeprefix("ip:"), _IIOD_PORT) if uri.startswith("ip:") else None

@@ -2,15 +2,17 @@
 
 import socket
 import threading
+import time
 from contextlib import suppress
+from functools import partial
 from typing import Self
 
 # The model would import this in its first capture, and a client could time out waiting.
 import scipy.fft  # noqa: F401
 
 from radio import PlutoModel
-
-from .protocol import Conversation
+from radio.iiod.conversation import Conversation
+from radio.iiod.simulated import SimulatedBackend
 
 
 class EmulatedPluto:
@@ -41,8 +43,13 @@ class EmulatedPluto:
         with client, client.makefile("rb") as incoming, suppress(ConnectionError):
             # Without this, each reply waits some 40 ms for a delayed acknowledgement.
             client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            Conversation(self.model, incoming, client.sendall, self._latency_s).run()
+            Conversation(SimulatedBackend(self.model), incoming, partial(self._send, client)).run()
         self._clients.discard(client)
+
+    def _send(self, client: socket.socket, reply: bytes) -> None:
+        if self._latency_s:
+            time.sleep(self._latency_s)
+        client.sendall(reply)
 
     def close(self) -> None:
         if self._closed:

@@ -1,0 +1,44 @@
+"""What stands behind one IIOD connection."""
+
+from typing import NamedTuple, Protocol
+
+from ..link import Place
+
+
+class Opening(NamedTuple):
+    """`mask` has a bit for each channel enabled."""
+
+    device: str
+    samples: int
+    mask: int
+    cyclic: bool
+
+
+class Backend(Protocol):
+    """A refusal is an `OSError` with its errno. A `ConnectionError` ends the conversation.
+
+    Devices and channels are named as the client named them: by id, or by name.
+    """
+
+    def describe(self) -> bytes:
+        """The context's XML."""
+
+    def set_timeout(self, milliseconds: int) -> None: ...
+
+    def set_buffers_count(self, device: str, count: int) -> None: ...
+
+    def read(self, place: Place, name: str | None) -> bytes:
+        """A value as it goes on the wire, with its NUL. Without a name, all of the place's together."""
+
+    def write(self, place: Place, name: str, text: str) -> None: ...
+
+    def open_buffer(self, opening: Opening) -> None: ...
+
+    def read_buffer(self, length: int) -> bytes: ...
+
+    def write_buffer(self, data: bytes) -> None: ...
+
+    def close_buffer(self) -> None: ...
+
+    def close(self) -> None:
+        """Any thread may call this, and more than once. The buffer goes with the connection."""

@@ -1,0 +1,96 @@
+"""A radio's own iiod, behind an IIOD connection. Every command is written afresh from its parsed parts."""
+
+import errno
+import socket
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from ..link import Place
+from ..model.registers import refusal
+from .backend import Opening
+from .conversation import MAX_BUFFER_BYTES
+
+_CONNECT_TIMEOUT_S = 5.0
+# iiod gives up on a buffer by itself, long before this.
+_REPLY_TIMEOUT_S = 60.0
+_LONGEST_NUMBER = 32
+
+
+class RemoteBackend:
+    def __init__(self, host: str, port: int) -> None:
+        with self._on_the_wire():
+            self._socket = socket.create_connection((host, port), _CONNECT_TIMEOUT_S)
+        self._socket.settimeout(_REPLY_TIMEOUT_S)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._incoming = self._socket.makefile("rb")
+        self._device = ""
+
+    @contextmanager
+    def _on_the_wire(self) -> Iterator[None]:
+        """After a timeout or a garbled reply, the two sides are out of step for good."""
+        try:
+            yield
+        except (OSError, ValueError) as error:
+            raise ConnectionResetError(errno.ECONNRESET, f"the radio was lost ({error})") from error
+
+    def _ask(self, *words: object, payload: bytes = b"") -> int:
+        line = " ".join(str(word) for word in words if word not in ("", None))
+        return self._tell(line.encode("ascii") + b"\r\n" + payload)
+
+    def _tell(self, data: bytes) -> int:
+        with self._on_the_wire():
+            self._socket.sendall(data)
+            number = int(self._incoming.readline(_LONGEST_NUMBER))
+        if number < 0:
+            raise refusal(-number)
+        return number
+
+    def _take(self, length: int) -> bytes:
+        with self._on_the_wire():
+            if length > MAX_BUFFER_BYTES or len(data := self._incoming.read(length)) < length:
+                raise ValueError("its reply was cut short")
+        return data
+
+    def describe(self) -> bytes:
+        return self._take(self._ask("PRINT") + 1)[:-1]
+
+    def set_timeout(self, milliseconds: int) -> None:
+        self._ask("TIMEOUT", milliseconds)
+
+    def set_buffers_count(self, device: str, count: int) -> None:
+        self._ask("SET", device, "BUFFERS_COUNT", count)
+
+    def read(self, place: Place, name: str | None) -> bytes:
+        return self._take(self._ask("READ", *place, name) + 1)[:-1]
+
+    def write(self, place: Place, name: str, text: str) -> None:
+        self._ask("WRITE", *place, name, len(text) + 1, payload=text.encode("ascii") + b"\0")
+
+    def open_buffer(self, opening: Opening) -> None:
+        self._ask("OPEN", opening.device, opening.samples, f"{opening.mask:08x}", "CYCLIC" * opening.cyclic)
+        self._device = opening.device
+
+    def read_buffer(self, length: int) -> bytes:
+        """iiod answers block by block, with the channels' mask before the first."""
+        parts = [
+            self._take(self._ask("READBUF", self._device, length) + len("00000003\n"))[len("00000003\n") :]
+        ]
+        while parts[-1] and (length := length - len(parts[-1])) > 0:
+            parts.append(self._take(self._tell(b"")))
+        return b"".join(parts)
+
+    def write_buffer(self, data: bytes) -> None:
+        self._ask("WRITEBUF", self._device, len(data))
+        self._tell(data)
+
+    def close_buffer(self) -> None:
+        device, self._device = self._device, ""
+        if device:
+            self._ask("CLOSE", device)
+
+    def close(self) -> None:
+        # A shutdown wakes a thread that is waiting for a reply.
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+        self._incoming.close()
+        self._socket.close()

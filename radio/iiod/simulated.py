@@ -1,0 +1,84 @@
+"""The model of a Pluto, behind an IIOD connection."""
+
+import errno
+import math
+import time
+from collections.abc import Iterable
+
+from ..link import Place
+from ..model import wire
+from ..model.attributes import IioDevice
+from ..model.connection import Connection
+from ..model.pluto import PlutoModel
+from ..model.registers import refusal
+from .backend import Opening
+from .context import context_xml
+
+
+def _together(values: Iterable[str | int]) -> bytes:
+    """Each value with its NUL, after its length or its −errno, and padded to four bytes."""
+    parts = []
+    for value in values:
+        text = b"" if isinstance(value, int) else value.encode("ascii", "replace") + b"\0"
+        length = -value if isinstance(value, int) else len(text)
+        parts.append(length.to_bytes(4, "big", signed=True) + text + bytes(-len(text) % 4))
+    return b"".join(parts)
+
+
+class SimulatedBackend:
+    def __init__(self, model: PlutoModel) -> None:
+        self._model = model
+        self._pluto = Connection(model, time.sleep, patient=True)
+        self._mask = 0b11
+        self._unread = b""
+
+    def _device(self, name: str) -> IioDevice:
+        for device in self._model.devices:
+            if name in (device.id, device.name):
+                return device
+        raise refusal(errno.ENODEV)
+
+    def _file(self, place: Place, name: str) -> tuple[str, str]:
+        device = self._device(place.device)
+        if (filename := device.files(place.kind, place.channel).get(name)) is None:
+            raise refusal(errno.ENOENT)
+        return device.name, filename
+
+    def describe(self) -> bytes:
+        return context_xml(self._model.context, self._model.devices).encode()
+
+    def set_timeout(self, milliseconds: int) -> None:
+        self._pluto.set_timeout(milliseconds / 1000 or math.inf)
+
+    def set_buffers_count(self, device: str, count: int) -> None:
+        """The model always queues four."""
+
+    def read(self, place: Place, name: str | None) -> bytes:
+        if name is not None:
+            return self._pluto.read(*self._file(place, name)).encode("ascii", "replace") + b"\0"
+        device = self._device(place.device)
+        return _together(self._pluto.read_all(device.name, device.files(place.kind, place.channel).values()))
+
+    def write(self, place: Place, name: str, text: str) -> None:
+        self._pluto.write(*self._file(place, name), text)
+
+    def open_buffer(self, opening: Opening) -> None:
+        self._pluto.open_buffer(self._device(opening.device).name, opening.samples, opening.cyclic)
+        self._mask, self._unread = opening.mask, b""
+
+    def read_buffer(self, length: int) -> bytes:
+        blocks, have = [self._unread], len(self._unread)
+        while have < length:
+            blocks.append(wire.pack(self._pluto.pull(), self._mask))
+            have += len(blocks[-1])
+        data = b"".join(blocks)
+        self._unread = data[length:]
+        return data[:length]
+
+    def write_buffer(self, data: bytes) -> None:
+        self._pluto.push(wire.unpack(data, self._mask))
+
+    def close_buffer(self) -> None:
+        self._pluto.close_buffer()
+
+    close = close_buffer
