@@ -4,40 +4,43 @@ with Client("http://127.0.0.1:8470", token) as lab:
     band = lab.bid_and_wait("acme-1", Log(beta=40, demand_hz=12 * MHZ))
 """
 
+import base64
 import json
+import logging
 import math
 import os
 import ssl
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
-from typing import Any, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import httpx
+import numpy as np
+from numpy.typing import ArrayLike
 
 from mechanisms import Band, Valuation
+from radio import BadRecording, Capture
+from radio.recordings import read_recording, sigmf_paths
 
-from .errors import BadInput, FairbandError
+from .errors import BadInput
 from .site.bid import Bid
+from .site.transmission import MAX_CYCLIC_SAMPLES
+from .site.wording import suggest
+from .tunnel.errors import ServiceRefused, ServiceUnreachable
+
+if TYPE_CHECKING:
+    from .tunnel.tunnel import Tunnel
+
+log = logging.getLogger(__name__)
 
 __all__ = ["Client", "ServiceRefused", "ServiceUnreachable"]
 
 DEFAULT_PORT = 8470
 _LONGEST_WAIT_S = 10.0
 _PATIENCE_S = 5.0
-
-
-class ServiceUnreachable(FairbandError):
-    """No answer came, or the service could not act. Trying again later may work."""
-
-
-class ServiceRefused(BadInput):
-    """The service answered with the HTTP `status` 4xx."""
-
-    def __init__(self, message: str, status: int) -> None:
-        super().__init__(message)
-        self.status = status
 
 
 class Client:
@@ -55,11 +58,12 @@ class Client:
             base = httpx.URL(f"{self.url.rstrip('/').removesuffix('/v1')}/v1")
             if base.scheme not in ("http", "https"):
                 raise httpx.InvalidURL("it must start with http:// or https://")
+            self._trust = ssl.create_default_context(cafile=ca) if ca else None
             self._http = httpx.Client(
                 base_url=base,
                 headers={"Authorization": f"Bearer {token}"} if token else {},
                 timeout=_LONGEST_WAIT_S + _PATIENCE_S,
-                verify=ssl.create_default_context(cafile=ca) if ca else True,
+                verify=self._trust or True,
                 # A proxy named in the environment must not see a token meant for this machine.
                 trust_env=base.host not in ("127.0.0.1", "localhost", "::1"),
             )
@@ -89,10 +93,11 @@ class Client:
         raise ServiceUnreachable(detail)
 
     def request(self, method: str, path: str, body: object = None, **query: Any) -> Any:
-        """Any route under /v1, as JSON. Over the rate limit, this waits its turn for a few seconds."""
+        """Any route under /v1, as JSON unless the body is bytes. Over the rate limit, this waits a few seconds."""
+        sent: dict[str, Any] = {"content" if isinstance(body, bytes) else "json": body}
         end_s = time.monotonic() + _PATIENCE_S
         with self._reaching():
-            while (response := self._http.request(method, path, json=body, params=query)).status_code == 429:
+            while (response := self._http.request(method, path, params=query, **sent)).status_code == 429:
                 if time.monotonic() > end_s:
                     break
                 time.sleep(0.05)
@@ -148,6 +153,87 @@ class Client:
                     if event.startswith(b"event: "):
                         kind, _, data = event.removeprefix(b"event: ").partition(b"\ndata: ")
                         yield kind.decode(), json.loads(data)
+
+    def follow(self, device: str) -> Iterator[Band | None]:
+        """The device's band now, and again whenever it changes. None while it has none."""
+        if device not in (devices := self.request("GET", "/site")["devices"]):
+            raise ServiceRefused(f"The site has no device {device}. {suggest(device, devices)}", 404)
+        told: list[Band | None] = []
+        for kind, data in self.events():
+            if past := data if kind == "round" else (not told and data["last_round"]):
+                lease = past["grants"].get(device)
+                if told != [band := Band(lease["low_hz"], lease["high_hz"]) if lease else None]:
+                    told = [band]
+                    yield band
+
+    def connect(
+        self, device: str, port: int = 0, *, strict: bool = False, tell: Callable[[str], object] = log.warning
+    ) -> "Tunnel":
+        """Serve the device on this machine, at the result's `uri`, until that is closed. `tell` hears of each change."""
+        from .tunnel.tunnel import Tunnel
+
+        http = self._http
+        headers = {name: value for name, value in http.headers.items() if name == "authorization"}
+        return Tunnel(
+            str(http.base_url).rstrip("/"), headers, self._trust, device, port, strict, tell, http.trust_env
+        )
+
+    def send(
+        self, device: str, signal: str | PathLike[str] | ArrayLike | None, rate_hz: float | None = None
+    ) -> str | None:
+        """Have the device repeat a SigMF file or an array of samples, or with None what the site file says.
+
+        Without a rate of its own, it is played at the grant's. This gives a warning, if there is one.
+        """
+        if signal is None:
+            self.request("DELETE", "/me/signal", device=device)
+            return None
+        if isinstance(signal, str | PathLike):
+            try:
+                recording = read_recording(Path(signal), MAX_CYCLIC_SAMPLES)
+            except BadRecording as error:
+                raise BadInput(str(error)) from None
+            signal, rate_hz = recording.samples, rate_hz or recording.rate_hz
+        samples = np.asarray(signal, dtype="<c8")
+        if samples.ndim != 1 or samples.size > MAX_CYCLIC_SAMPLES:
+            raise BadInput(
+                f"These samples cannot be sent. Give one row of them, {MAX_CYCLIC_SAMPLES:,} at most."
+            )
+        rate = {"rate_hz": rate_hz} if rate_hz else {}
+        warning: str | None = self.request("PUT", "/me/signal", samples.tobytes(), device=device, **rate)[
+            "warning"
+        ]
+        return warning
+
+    def capture(
+        self,
+        device: str,
+        samples: int | None = None,
+        *,
+        center_hz: float | None = None,
+        gain_db: int | None = None,
+        out: str | PathLike[str] | None = None,
+    ) -> Capture:
+        """What the device hears: by default on its own band, at the highest gain that does not clip.
+
+        With `out`, it is also saved as SigMF, with the grant and the round. No file is overwritten.
+        """
+        paths = sigmf_paths(Path(out)) if out else ()
+        for path in paths:
+            if path.exists() or not path.parent.is_dir():
+                raise BadInput(f"{path} exists already, or its folder does not. Choose another name.")
+        asked = {"samples": samples, "center_hz": center_hz and round(center_hz), "gain_db": gain_db}
+        taken = self.request(
+            "POST", "/me/captures", {"device": device} | {k: v for k, v in asked.items() if v is not None}
+        )
+        data = base64.b64decode(taken["data"])
+        for path, content in zip(
+            paths, (data, json.dumps(taken["metadata"], indent=2).encode()), strict=False
+        ):
+            path.write_bytes(content)
+        return Capture(
+            taken["center_hz"], taken["rate_hz"], taken["gain_db"], np.frombuffer(data, "<c8").astype(complex)
+        )
 
     def close(self) -> None:
         self._http.close()

@@ -93,6 +93,9 @@ class Me(BaseModel):
     bids_until: dict[str, str] = Field(
         default_factory=dict, description="When a bid ends, and its device rests."
     )
+    signals: dict[str, int] = Field(
+        default_factory=dict, description="The length of each signal that it has sent."
+    )
     multiplier: float | None = Field(
         default=None, description="Under an allowance, what its bids were multiplied by."
     )
@@ -125,6 +128,19 @@ class Rest(Request):
     devices: list[Text]
 
 
+class Sent(BaseModel):
+    warning: str | None
+
+
+class CaptureRequest(Request):
+    device: Text
+    samples: int | None = Field(default=None, ge=64, le=2**20, description="By default 65,536.")
+    center_hz: int | None = Field(
+        default=None, gt=0, description="By default the device's own band, or the site's."
+    )
+    gain_db: int | None = Field(default=None, description="By default the highest that does not clip.")
+
+
 class NewChain(Request):
     credit: int
     tail: Hex64
@@ -150,3 +166,15 @@ class Holder(Request):
 
 class Token(BaseModel):
     token: str = Field(description="Shown only this once.")
+
+
+GATE_MESSAGE_BYTES = 2**20
+GATE_PING_S = 5.0
+
+
+class GateWord(BaseModel):
+    """What the gate says to whoever holds a radio: first the `visit`, and then notices. `for_good` marks a last one."""
+
+    visit: str | None = None
+    notice: str | None = None
+    for_good: bool = False

@@ -53,10 +53,10 @@ class Controller:
         self._clock = clock or SystemClock()
         self._agents = agents or NoAgents()
         self._stopping = threading.Event()
-        self._fleet = Fleet(
+        self.fleet = Fleet(
             site, radios or radios_for(site, clock), self._clock, self._silenced, self.state_dir
         )
-        self._watch = Watch(site, self._fleet, self._clock, self.latch, self.state_dir, self._stopping.is_set)
+        self._watch = Watch(site, self.fleet, self._clock, self.latch, self.state_dir, self._stopping.is_set)
         self.lookout = self._watch.lookout
 
     def run_round(
@@ -68,7 +68,7 @@ class Controller:
         entrants = self._market.admit(bids or {}, resting, free, self._watch.why_closed)
         entrants, assignment = self._market.allocate(entrants)
         sale = self._market.collect(entrants, assignment)
-        self._fleet.retune(sale.bands)
+        self.fleet.retune(sale.bands)
         self._watch.verify()
         return self._record(sale)
 
@@ -76,7 +76,7 @@ class Controller:
         radios, ledger = self.radios(), self.treasury.ledger
         with ledger.transaction():
             ledger.record_readback(sale.settlement.round, radios_json(radios))
-            ledger.set_footprints(self._fleet.scene.footprints({}))
+            ledger.set_footprints(self.fleet.scene.footprints({}))
         balances = self.treasury.balances_coins()
         balance_coins = {entity: balances[entity] for entity in self.site.entities}
         return RoundReport(
@@ -101,7 +101,7 @@ class Controller:
     # Any thread may use what follows.
 
     def radios(self) -> dict[str, RadioReport]:
-        return self._fleet.report()
+        return self.fleet.report()
 
     @property
     def stopping(self) -> bool:
@@ -117,23 +117,23 @@ class Controller:
 
     def silence(self) -> None:
         """Mute every radio now. It lasts only while the latch is set, or the controller is stopping."""
-        self._fleet.mute()
+        self.fleet.mute()
 
     def __enter__(self) -> Self:
         site = self.site
         with ExitStack() as undo:
-            undo.callback(self._fleet.close)
+            undo.callback(self.fleet.close)
             try:
                 # The lock comes first, so that a second controller does not mute the first one's radios.
                 undo.enter_context(exclusive(self.state_dir, "controller"))
             except StoreError:
-                self._fleet.connect()
+                self.fleet.connect()
                 raise
-            self._fleet.connect()
+            self.fleet.connect()
             self.treasury = undo.enter_context(Treasury(self.state_dir, site=site.name, coin=site.money.coin))
             means = undo.enter_context(enrolled(site, self.treasury, self.state_dir))
-            self._market = Market(site, self.treasury, means, self._fleet, self._agents, self._silenced)
-            undo.enter_context(handover(self._fleet, self.treasury.ledger))
+            self._market = Market(site, self.treasury, means, self.fleet, self._agents, self._silenced)
+            undo.enter_context(handover(self.fleet, self.treasury.ledger))
             self._resources = undo.pop_all()
         if not site.may_transmit:
             log.warning("The radios are tuned but stay muted until the site gives radios.environment.")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..errors import BadInput, FairbandError
-from . import deadman, money, radios, research, rounds, sensing, service, sites
+from . import deadman, experiments, money, radios, research, rounds, sensing, service, sites
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -30,6 +30,9 @@ for command in (
     service.bid,
     service.status,
     service.agent,
+    experiments.connect,
+    experiments.send,
+    experiments.capture,
     money.history,
     money.audit,
     research.evaluate,

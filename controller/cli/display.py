@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ..sensing.detectors import Occupancy
 
 _COLOURS = ("cyan", "yellow", "green", "magenta", "blue", "red")
+_MARKS = {"connected": "connected", "deadman_s": "guarded"}
 _ASSIGNMENT_COLUMNS = ["Entity", "Device", "Band, MHz", "Width", "Value", "Price"]
 
 
@@ -90,7 +91,7 @@ def show_status(status: Mapping[str, Any]) -> None:
                 lease["entity"] if lease else "",
                 band,
                 f"{own['value']:.2f}" if own else "",
-                radio["status"] + (", guarded" if radio.get("deadman_s") else ""),
+                ", ".join([radio["status"], *(word for key, word in _MARKS.items() if radio.get(key))]),
             )
         )
     title = f"Round {last['round']}" + (", muted by the operator" if status["muted"] else "")

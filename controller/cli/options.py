@@ -14,6 +14,7 @@ import typer
 from ..errors import BadInput
 
 if TYPE_CHECKING:
+    from ..client import Client
     from ..site import Site
 
 
@@ -38,6 +39,23 @@ Period = Annotated[
         min=0, metavar="SECONDS", callback=_finite, help="How long a round lasts. By default, the site's."
     ),
 ]
+Url = Annotated[
+    str | None,
+    typer.Option("--url", metavar="URL", help="By default FAIRBAND_URL, or the service on this machine."),
+]
+TokenFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Holds the token. By default, FAIRBAND_TOKEN does.")
+]
+Authority = Annotated[
+    Path | None, typer.Option("--ca", metavar="FILE", help="A certificate to trust, for https.")
+]
+
+
+def client_for(url: str | None, token_file: Path | None, ca: Path | None) -> "Client":
+    from ..client import Client
+    from ..files.text import read_text
+
+    return Client(url, read_text(token_file) if token_file else None, ca=ca)
 
 
 def print_json(data: object) -> None:

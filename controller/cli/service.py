@@ -7,22 +7,25 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import BadInput
-from .options import Json, Period, SitePath, SiteState, on_signals, print_json, reading, warn, warn_of_silence
+from .options import (
+    Authority,
+    Json,
+    Period,
+    SitePath,
+    SiteState,
+    TokenFile,
+    Url,
+    client_for,
+    on_signals,
+    print_json,
+    reading,
+    warn,
+    warn_of_silence,
+)
 
 if TYPE_CHECKING:
-    from ..client import Client
     from ..store.tokens import Caller
 
-Url = Annotated[
-    str | None,
-    typer.Option("--url", metavar="URL", help="By default FAIRBAND_URL, or the service on this machine."),
-]
-TokenFile = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Holds the token. By default, FAIRBAND_TOKEN does.")
-]
-Authority = Annotated[
-    Path | None, typer.Option("--ca", metavar="FILE", help="A certificate to trust, for https.")
-]
 EntityName = Annotated[str | None, typer.Argument(metavar="[ENTITY]", help="Or else give --operator.")]
 Operator = Annotated[bool, typer.Option("--operator", help="The operator's token.")]
 
@@ -104,13 +107,6 @@ def revoke(
         tokens.revoke(holder)
 
 
-def _client(url: str | None, token_file: Path | None, ca: Path | None) -> "Client":
-    from ..client import Client
-    from ..files.text import read_text
-
-    return Client(url, read_text(token_file) if token_file else None, ca=ca)
-
-
 def bid(
     device: Annotated[str, typer.Argument(metavar="DEVICE")],
     form: Annotated[
@@ -151,7 +147,7 @@ def bid(
             raise ValueError(f"{lifetime} is no time at all. Give one like 2h, or use --rest.")
     points = [each.split("=") for each in point] if point else None
     keys = {"form": form or ("table" if points else "log"), "beta": beta, "demand": demand, "points": points}
-    with _client(url, token_file, ca) as client:
+    with client_for(url, token_file, ca) as client:
         if rest:
             print(f"{device} rests from round {(number := client.rest(device))}.", flush=True)
         else:
@@ -177,7 +173,7 @@ def status(url: Url = None, token_file: TokenFile = None, ca: Authority = None, 
     """Show the service's last round and, with an entity's token, that entity's own values."""
     from . import display
 
-    with _client(url, token_file, ca) as client:
+    with client_for(url, token_file, ca) as client:
         now = client.status() | {"me": client.me() if client.has_token else None}
     if json:
         print_json(now)
@@ -204,5 +200,5 @@ def agent(
 
     stopped = threading.Event()
     on_signals(stopped.set)
-    with _client(url, token_file, ca) as client, Agent(client, state, bids, max_price) as running:
+    with client_for(url, token_file, ca) as client, Agent(client, state, bids, max_price) as running:
         running.run(stopped.is_set)

@@ -84,7 +84,7 @@ class Fleet:
 
     def report(self) -> dict[str, RadioReport]:
         return {
-            name: report_on(station.state, self._permits[name], station.guard_s)
+            name: report_on(station.state, self._permits[name], station.guard_s, station.is_lent)
             for name, station in self.stations.items()
         }
 

@@ -11,6 +11,7 @@ class RadioReport:
     """As read back from the radio. Of one that cannot be reached, nothing is known.
 
     `deadman_s` is the limit of its dead-man timer, if that answers.
+    `connected` says that its owner holds it, through the gate.
     """
 
     center_hz: int | None
@@ -20,9 +21,10 @@ class RadioReport:
     problem: str | None
     air_check: AirCheck
     deadman_s: int | None = None
+    connected: bool = False
 
 
-def report_on(state: State, permit: Permit, guard_s: int | None) -> RadioReport:
+def report_on(state: State, permit: Permit, guard_s: int | None, is_lent: bool) -> RadioReport:
     bar = permit.reason if isinstance(permit, Barred) else None
     problem = state.problem if isinstance(state, Offline) else bar
     readback, check = state.readback, permit.check if permit else AirCheck()
@@ -32,5 +34,12 @@ def report_on(state: State, permit: Permit, guard_s: int | None) -> RadioReport:
         problem = problem or f"it has drifted, and is {readback}"
     status = "faulty" if problem else "on air" if readback.transmitting else "muted"
     return RadioReport(
-        readback.center_hz, readback.sample_rate_hz, readback.transmitting, status, problem, check, guard_s
+        readback.center_hz,
+        readback.sample_rate_hz,
+        readback.transmitting,
+        status,
+        problem,
+        check,
+        guard_s,
+        is_lent,
     )

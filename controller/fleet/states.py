@@ -114,7 +114,9 @@ def begin(state: Online, step: Step) -> Online:
     )
 
 
-def finish(state: Online, step: Step, readback: RadioState, most_gain_db: float | None = None) -> Online:
+def finish(
+    state: Online, step: Step, readback: RadioState, most_gain_db: float | None = None, *, lent: bool = False
+) -> Online:
     """The state once a step has been answered with this readback. A user's program may hold it below `most_gain_db`."""
     hoped: Online
     match step:
@@ -126,12 +128,19 @@ def finish(state: Online, step: Step, readback: RadioState, most_gain_db: float 
             hoped = Tuned(readback, step.band, state.footprint)
         case Transmit():
             hoped = OnAir(readback, step.band, readback.gain_db if most_gain_db is None else most_gain_db)
-    return read_back(hoped, readback, external=True)
+    return read_back(hoped, readback, external=True, lent=lent)
 
 
-def read_back(state: Online, readback: RadioState, *, external: bool) -> Online:
-    """The state that a readback shows. An `external` radio's own program may turn its gain down, but not up."""
-    in_tune = isinstance(state, Tuned | OnAir) and readback.is_tuned_to(tuning_of(state.band))
+def read_back(state: Online, readback: RadioState, *, external: bool, lent: bool = False) -> Online:
+    """The state that a readback shows. An `external` radio's own program may turn its gain down, but not up.
+
+    A `lent` one may be anywhere inside its band, or silent. Its guest reports anything else as a fault.
+    """
+    if lent and isinstance(state, OnAir) and not readback.faults:
+        return replace(state, readback=readback)
+    in_tune = isinstance(state, Tuned | OnAir) and (
+        not readback.faults if lent else readback.is_tuned_to(tuning_of(state.band))
+    )
     if isinstance(state, Muted | Tuned) and readback.muted:
         return replace(state, readback=readback) if in_tune else Muted(readback, state.footprint)
     if isinstance(state, OnAir) and in_tune:

@@ -7,8 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
-import numpy as np
-
 from mechanisms import Band
 from radio import (
     Capture,
@@ -20,17 +18,20 @@ from radio import (
     RadioUnreachable,
     SettingRefused,
 )
-from radio.chips import MUTE_GAIN_DB
 from radio.controls import controls_of
+from radio.iiod.backend import Backend
 from radio.interface import Samples
+from radio.link import Link
 from radio.marks import NO_MARK, Mark
 
 from ..clock import Clock
 from ..site.model import Site, SiteRadio
+from ..site.transmission import Transmission
 from . import states
 from .claims import Claim
 from .identity import Roll
 from .states import NOWHERE, Footprint, Mute, Muted, Offline, OnAir, State, Step, Transmit, Tune, Tuned
+from .transmitter import Guest, Transmitter
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,8 @@ _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 30.0
 _LISTENING_RATE_HZ = 20_000_000
 _LEAST_LISTENING_RATE_HZ = 5_000_000
+# libiio's clients wait five seconds for a reply.
+_LONGEST_SWEEP_S = 4.0
 
 
 class Station:
@@ -62,7 +65,9 @@ class Station:
         )
         self._claim = claim
         self._roll = roll
-        self._power = site.power
+        self._transmitter = Transmitter(device, radio, self._controls, site.power)
+        self._receiver_is_back = threading.Event()
+        self._receiver_is_back.set()
         self._listening_rate_hz = 0
         self._may_transmit = may_transmit
         # An exchange with the radio may take seconds. A change of state alone must not wait for one.
@@ -145,7 +150,7 @@ class Station:
                 self._radio.correct_oscillator(self.device.xo_correction_hz)
             self._controls.put_right()
             if isinstance(self._state, Offline) and self._state.refused:
-                self._rehearse(self._state.refused)
+                self._transmitter.rehearse(self._state.refused, may_transmit=self._may_transmit())
             self._become(states.connected(self._radio.read_state()))
             if self._has_connected:
                 log.warning("%s is back, and muted.", self.name)
@@ -166,23 +171,16 @@ class Station:
                 else:
                     self._controls.write_mark(self._claim.beat(marks[1], self._clock.now_s()))
 
-    def _rehearse(self, band: Band) -> None:
-        """Repeat, in silence, what the radio last refused, so that it is not charged only to refuse again."""
-        self._radio.tune(states.tuning_of(band))
-        if self._may_transmit():
-            self._radio.transmit(
-                None if self.device.transmission.external else np.zeros(2, complex), MUTE_GAIN_DB
-            )
-            self._radio.mute()
-
     def read(self) -> None:
         self.beat()
         with self._exchange():
             if not isinstance(state := self._state, Offline):
-                readback = self._radio.read_state()
-                if readback != state.readback:
+                readback, lent = self._transmitter.read_state(), self.is_lent
+                if readback.faults if lent else readback != state.readback:
                     log.warning("%s has drifted: it was %s, and is %s.", self.name, state.readback, readback)
-                self._become(states.read_back(state, readback, external=self.device.transmission.external))
+                self._become(
+                    states.read_back(state, readback, external=self.device.transmission.external, lent=lent)
+                )
 
     def take(self, step: Step, probe: Samples | None = None) -> None:
         """Take a step if it can be taken now. A `probe` is sent instead of the device's own signal."""
@@ -194,26 +192,81 @@ class Station:
             if isinstance(step, Transmit) and not self._may_transmit():
                 return
             self._become(state := states.begin(state, step))
-            most_db = None
-            match step:
-                case Mute():
-                    self._radio.mute()
-                    readback = state.readback.as_muted()
-                case Tune():
-                    readback = self._radio.tune(states.tuning_of(step.band))
-                case Transmit():
-                    readback, most_db = self._transmit(step.band, probe)
-            self._become(states.finish(state, step, readback, most_db))
+            readback, most_db = self._transmitter.take(step, state.readback, probe)
+            self._become(states.finish(state, step, readback, most_db, lent=self.is_lent))
+            if isinstance(step, Transmit):
+                self._retry_s = _FIRST_RETRY_S
 
-    def _transmit(self, band: Band, probe: Samples | None) -> tuple[RadioState, float]:
-        """At the device's gain, or the most that the power limit allows."""
-        samples = self.device.transmission.samples(self.name, band.width_hz) if probe is None else probe
-        most_db = min(
-            self.device.tx_gain_db, self._power.most_gain_db(samples, band.width_hz) if self._power else 0
+    def _start_again(self, change: Callable[[], None]) -> None:
+        """Make a change that leaves the radio muted, and bring it back to where it was.
+
+        Its state does not show the steps between. The fleet might plan from one, and give its band to a neighbour.
+        """
+        if isinstance(before := self._state, Offline):
+            return
+        change()
+        state = states.connected(self._radio.read_state())
+        steps: list[Step] = [Tune(before.band)] if isinstance(before, Tuned | OnAir) else []
+        steps += [Transmit(before.band)] if isinstance(before, OnAir) and self._may_transmit() else []
+        for step in steps:
+            if states.can_take(state, step):
+                state = states.finish(
+                    state, step, *self._transmitter.take(step, state.readback), lent=self.is_lent
+                )
+        self._become(
+            state
+            if isinstance(state, OnAir)
+            else replace(state, footprint=state.footprint | before.footprint)
         )
-        readback = self._radio.transmit(samples, most_db)
-        self._retry_s = _FIRST_RETRY_S
-        return readback, most_db
+
+    def send(self, transmission: Transmission) -> None:
+        """From now on, this is the device's own signal."""
+        with self._exchange():
+            self._transmitter.transmission = transmission
+            if self.is_on_air and not self.is_lent:
+                self._start_again(self._radio.mute)
+
+    @property
+    def is_lent(self) -> bool:
+        return self._transmitter.guest is not None
+
+    @property
+    def backend(self) -> Callable[[], Backend] | None:
+        return self._controls.backend
+
+    @property
+    def guests_gain_db(self) -> float:
+        """The most, for a signal of which nothing is known."""
+        return self._transmitter.most_gain_db(None, 1)
+
+    def seat(self, guest: Guest) -> bool:
+        """Lend the radio, unless it is offline or lent already. Its own signal gives way."""
+        self._receiver_is_back.wait(_LONGEST_SWEEP_S)
+        with self._exchange():
+            if not self.is_lent and self._receiver_is_back.is_set():
+                self._start_again(lambda: self._transmitter.seat(guest))
+        return self._transmitter.guest is guest
+
+    def unseat(self, guest: Guest) -> None:
+        """This leaves the radio muted. The next patrol puts its own signal on air again."""
+        with self._exchange():
+            if self._transmitter.guest is guest and not isinstance(before := self._state, Offline):
+                self._transmitter.unseat()
+                self._become(
+                    states.read_back(
+                        Muted(before.readback, before.footprint), self._radio.read_state(), external=False
+                    )
+                )
+
+    def serve(self, guest: Guest, action: Callable[[Link], RadioState]) -> bool:
+        """Let the guest set the radio, once no sweep has its receiver. False if the radio is not the guest's."""
+        self._receiver_is_back.wait(_LONGEST_SWEEP_S)
+        with self._exchange():
+            if self._transmitter.guest is guest and not isinstance(state := self._state, Offline):
+                with self._controls.talking() as link:
+                    self._become(replace(state, readback=action(link)))
+                return True
+        return False
 
     def mute(self) -> None:
         self.take(Mute())
@@ -222,7 +275,7 @@ class Station:
         """False if it cannot listen now. A radio keeps its grant's rate if that is fast enough, or a user streams at it."""
         with self._exchange(), suppress(RadioBusy):
             state, shared = self._state, self.device.transmission.external
-            keeps_rate = (
+            keeps_rate = self.is_lent or (
                 isinstance(state, Tuned)
                 and state.band == grant
                 and (shared or grant.width_hz >= _LEAST_LISTENING_RATE_HZ)
@@ -231,11 +284,14 @@ class Station:
                 self._listening_rate_hz = self._controls.borrow_receiver(
                     None if keeps_rate else _LISTENING_RATE_HZ
                 )
+            if self._listening_rate_hz:
+                self._receiver_is_back.clear()
         return bool(self._listening_rate_hz)
 
     def return_receiver(self) -> None:
         with self._exchange():
             self._listening_rate_hz = 0
+            self._receiver_is_back.set()
             self._controls.return_receiver()
 
     def receive(self, center_hz: int, count: int, gain_db: int) -> Capture | None:
@@ -249,7 +305,10 @@ class Station:
     def close(self) -> None:
         with self._exchange():
             if self.online:
-                self._radio.mute()
+                guest = self._transmitter.guest
+                self._transmitter.unseat()
+                if guest:
+                    guest.evict("the controller has stopped")
                 self._become(Offline("closed", self._clock.now_s(), readback=self._radio.read_state()))
                 if (
                     (marks := self._controls.read_marks())
@@ -276,6 +335,7 @@ class Station:
 
     def _fail(self, problem: str, readback: RadioState | None = None, refused: Band | None = None) -> None:
         self._controls.detach()
+        self._transmitter.evict(problem)
         now_s, before = self._clock.now_s(), self._state
         if not (isinstance(before, Offline) and before.problem == problem):
             log.warning("%s: %s", self.name, problem)

@@ -13,8 +13,9 @@ from starlette.exceptions import HTTPException
 from ..errors import PaymentRefused, StoreError
 from ..messages import Refusal
 from ..site.document import dotted
-from . import entity_routes, operator_routes, public_routes
+from . import entity_routes, operator_routes, public_routes, signal_routes
 from .door import Door, refusal
+from .gate import routes as gate_routes
 from .lab import Lab
 
 log = logging.getLogger(__name__)
@@ -42,9 +43,9 @@ def create_app(lab: Lab) -> FastAPI:
         redoc_url=None,
         lifespan=lifespan,
     )
-    app.state.lab, app.state.streams = lab, Counter()
+    app.state.lab, app.state.streams, app.state.visits = lab, Counter(), {}
     app.add_middleware(Door, lab=lab)
-    for routes in (public_routes, entity_routes, operator_routes):
+    for routes in (public_routes, entity_routes, signal_routes, operator_routes, gate_routes):
         app.include_router(routes.router, prefix="/v1", responses={"4XX": {"model": Refusal}})
     app.add_api_route("/metrics", public_routes.metrics, include_in_schema=False)
     for file in files(__package__).joinpath("page").iterdir():

@@ -4,7 +4,7 @@ import asyncio
 import json
 import time
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
@@ -13,13 +13,15 @@ from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from ..site.transmission import MAX_CYCLIC_SAMPLES
 from ..store.tokens import Caller
 from .lab import Lab
 
 MAX_BODY_BYTES = 256 * 1024
+MAX_SIGNAL_BYTES = 8 * MAX_CYCLIC_SAMPLES
 REQUESTS_PER_S = 100
 BURST = 200
-_BODY_TIMEOUT_S = 10
+_BODY_TIMEOUT_S, _SIGNAL_TIMEOUT_S = 10, 120
 _MOST_CALLERS = 10_000
 # Python runs one thread at a time, so a busy event loop would slow the round. Requests wait for it instead.
 _LONGEST_YIELD_S = 0.25
@@ -53,15 +55,17 @@ class Door:
         self._rate = RateLimit()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
+        if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
-        lab = self._lab
-        if lab.in_round and scope["path"] not in _NEVER_WAIT:
+        lab, is_http = self._lab, scope["type"] == "http"
+        if lab.in_round and is_http and scope["path"] not in _NEVER_WAIT:
             rounds = lab.rounds
             await lab.bell.until(lambda: not lab.in_round or lab.rounds > rounds, _LONGEST_YIELD_S)
         try:
             scope["caller"] = self._identify(scope)
-            waiting: list[Message] = [{"type": "http.request", "body": await _whole_body(scope, receive)}]
+            waiting: list[Message] = (
+                [{"type": "http.request", "body": await _whole_body(scope, receive)}] if is_http else []
+            )
         except HTTPException as error:
             lab.metrics.refusals.labels(error.status_code).inc()
             return await refusal(error.status_code, error.detail)(scope, receive, send)
@@ -72,9 +76,8 @@ class Door:
         return await self._app(scope, replay, send)
 
     def _identify(self, scope: Scope) -> Caller | None:
-        presented = Headers(scope=scope).get("authorization")
-        scheme, _, token = (presented or "").partition(" ")
-        caller = self._lab.tokens.caller(token.strip()) if scheme.lower() == "bearer" else None
+        presented = token_in(scope)
+        caller = self._lab.tokens.caller(presented) if presented else None
         if caller and caller.entity is not None and caller.entity not in self._lab.site.entities:
             caller = None
         if not self._rate.allows(caller or address_of(scope), time.monotonic()):
@@ -84,25 +87,47 @@ class Door:
         return caller
 
 
+def token_in(scope: Scope) -> str | None:
+    """None if the request presents nothing, and empty if what it presents is no token."""
+    if (presented := Headers(scope=scope).get("authorization")) is None:
+        return None
+    scheme, _, token = presented.partition(" ")
+    return token.strip() if scheme.lower() == "bearer" else ""
+
+
+def require_own(lab: Lab, entity: str, names: Iterable[str]) -> None:
+    for name in names:
+        if name not in lab.site.devices or lab.site.devices[name].entity != entity:
+            raise HTTPException(
+                403, f"{entity} has no device {name[:100]}. It has {', '.join(lab.bidding.of(entity))}."
+            )
+
+
 def address_of(scope: Scope) -> str:
     return str((scope.get("client") or [""])[0])
 
 
 async def _whole_body(scope: Scope, receive: Receive) -> bytes:
-    too_large = HTTPException(413, f"The body is too large. Send {MAX_BODY_BYTES} bytes at most.")
-    if int(Headers(scope=scope).get("content-length", 0)) > MAX_BODY_BYTES:
+    # Only an entity may send a signal, which is the one large body.
+    is_signal = scope["path"] == "/v1/me/signal" and scope["caller"] and scope["caller"].entity
+    most_bytes, timeout_s = (
+        (MAX_SIGNAL_BYTES, _SIGNAL_TIMEOUT_S) if is_signal else (MAX_BODY_BYTES, _BODY_TIMEOUT_S)
+    )
+    too_large = HTTPException(413, f"The body is too large. Send {most_bytes} bytes at most.")
+    if int(Headers(scope=scope).get("content-length", 0)) > most_bytes:
         raise too_large
-    body, more = b"", True
+    body, more = bytearray(), True
     try:
-        async with asyncio.timeout(_BODY_TIMEOUT_S):
+        async with asyncio.timeout(timeout_s):
             while more:
                 message = await receive()
-                body, more = body + message.get("body", b""), message.get("more_body", False)
-                if len(body) > MAX_BODY_BYTES:
+                body += message.get("body", b"")
+                more = message.get("more_body", False)
+                if len(body) > most_bytes:
                     raise too_large
     except TimeoutError:
-        raise HTTPException(408, f"The body took too long. Send it within {_BODY_TIMEOUT_S} s.") from None
-    return body
+        raise HTTPException(408, f"The body took too long. Send it within {timeout_s} s.") from None
+    return bytes(body)
 
 
 async def _lab(request: Request) -> Lab:

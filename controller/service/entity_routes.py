@@ -1,7 +1,6 @@
 """Routes for an entity's own affairs. The token alone says whose, so no request can name another's."""
 
 import asyncio
-from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Annotated
 
@@ -14,9 +13,8 @@ from ..messages import Accepted, Me, NewChain, OpenBill, OwnGrant, Remittance, R
 from ..money.records import Certificate, Lease
 from ..site.bid import Bid
 from .bidding import Order
-from .door import AnyCaller, Entity, TheLab
+from .door import AnyCaller, Entity, TheLab, require_own
 from .formats import KnownFormat, require_format
-from .lab import Lab
 from .till import LONGEST_POLL_S
 
 Lifetime = Annotated[
@@ -43,6 +41,7 @@ def me(lab: TheLab, caller: AnyCaller) -> Me:
             for name, order in orders.items()
             if order.until_s
         },
+        signals=lab.signals.of(entity),
         balance_coins=lab.treasury.balances_coins()[entity],
     )
     if report:
@@ -61,7 +60,7 @@ async def set_bids(
     lab: TheLab, entity: Entity, bids: dict[str, Bid | None], for_s: Lifetime = None
 ) -> Accepted:
     """Set bids by device: all of them, or none. Null returns a device to the site file's bid."""
-    _require_own(lab, entity, bids)
+    require_own(lab, entity, bids)
     if for_s is not None and None in bids.values():
         raise HTTPException(422, "The site file's bid cannot be given a time. Give the bid itself.")
     for name, bid in bids.items():
@@ -78,16 +77,8 @@ async def set_bids(
 @router.post("/rest")
 async def rest(lab: TheLab, entity: Entity, rest: Rest) -> Accepted:
     """Give up these devices' bands. They are muted, pay nothing and take no room, until they next bid."""
-    _require_own(lab, entity, rest.devices)
+    require_own(lab, entity, rest.devices)
     return Accepted(first_round=await lab.bidding.change(dict.fromkeys(rest.devices, Order(None))))
-
-
-def _require_own(lab: Lab, entity: str, names: Iterable[str]) -> None:
-    for name in names:
-        if name not in lab.site.devices or lab.site.devices[name].entity != entity:
-            raise HTTPException(
-                403, f"{entity} has no device {name[:100]}. It has {', '.join(lab.bidding.of(entity))}."
-            )
 
 
 @router.get("/wallet")

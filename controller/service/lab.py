@@ -7,6 +7,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
+from radio import Radio
+
 from ..messages import Status
 from ..reports.accounts import standings
 from ..reports.history import PastRound
@@ -15,10 +17,12 @@ from ..round import Controller
 from ..site import Site
 from ..site.bid import Bid
 from ..store.bids import StoredBids
+from ..store.signals import StoredSignals
 from ..store.tokens import Tokens
 from .bell import Bell
 from .bidding import Bidding
 from .metrics import Metrics
+from .signals import Signals
 from .till import Till
 
 # After a restart, agents get this long to find the service again before the first round leaves them out.
@@ -26,12 +30,19 @@ _AGENT_GRACE_S = 2.0
 
 
 class Lab:
-    def __init__(self, site: Site, state_dir: Path | None, period_s: float | None) -> None:
+    def __init__(
+        self,
+        site: Site,
+        state_dir: Path | None,
+        period_s: float | None,
+        radios: Mapping[str, Radio] | None = None,
+    ) -> None:
         self.site = site
         self.period_s = site.period_s if period_s is None else period_s
         self.bell = Bell()
         self.till = Till(site.money.deadline_s, self.bell.ring)
-        self.controller = Controller(site, state_dir, agents=self.till)
+        self.controller = Controller(site, state_dir, radios=radios, agents=self.till)
+        self.capturing = {name: threading.Lock() for name in site.devices}
         self.metrics = Metrics(self.status)
         self.report: RoundReport | None = None
         self.round_bids: Mapping[str, Bid] = {}
@@ -45,6 +56,8 @@ class Lab:
             self.tokens = self._resources.enter_context(Tokens(self.controller.state_dir))
             store = self._resources.enter_context(StoredBids(self.controller.state_dir))
             self.bidding = Bidding(self.site, store, self.rounds)
+            signals = self._resources.enter_context(StoredSignals(self.controller.state_dir))
+            self.signals = Signals(self.site, self.controller.fleet, signals)
             self._resources = self._resources.pop_all()
         return self
 

@@ -12,6 +12,7 @@ from ssl import PROTOCOL_TLS_SERVER, SSLContext
 import uvicorn
 
 from ..errors import BadInput, FairbandError
+from ..messages import GATE_MESSAGE_BYTES, GATE_PING_S
 from .app import create_app
 from .lab import Lab
 
@@ -78,7 +79,12 @@ def serving(lab: Lab, address: Address, listener: socket.socket) -> Iterator[Non
         log_config=None,
         access_log=False,
         server_header=False,
-        ws="none",
+        ws="websockets-sansio",
+        ws_max_size=GATE_MESSAGE_BYTES,
+        ws_per_message_deflate=False,
+        # A user whose machine has gone silent loses the radio after the two together.
+        ws_ping_interval=GATE_PING_S,
+        ws_ping_timeout=2 * GATE_PING_S,
         limit_concurrency=_MOST_CONNECTIONS,
         timeout_graceful_shutdown=3,
         ssl_certfile=address.certificate,

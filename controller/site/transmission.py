@@ -30,29 +30,35 @@ class Transmission:
     def samples(self, name: str, rate_hz: int) -> Samples | None:
         if self.external:
             return None
-        return _test_waveform(name) if self.recording is None else _fitted(self.recording, name, rate_hz)
+        return _test_waveform(name) if self.recording is None else _fitted(self.recording, name, rate_hz)[0]
+
+    def warning(self, name: str, rate_hz: int) -> str | None:
+        return _fitted(self.recording, name, rate_hz)[1] if self.recording else None
 
 
 def read_transmission(written: str, folder: Path, widest_hz: int) -> Transmission:
     if written in ("test", "external"):
         return Transmission(external=written == "external")
     path = (folder / written).resolve()
-    recording = read_recording(path, MAX_CYCLIC_SAMPLES)
+    return Transmission(
+        path=path, recording=fitting_memory(read_recording(path, MAX_CYCLIC_SAMPLES), written, widest_hz)
+    )
+
+
+def fitting_memory(recording: Recording, written: str, widest_hz: int) -> Recording:
     if recording.rate_hz and len(recording.samples) / recording.rate_hz * widest_hz > MAX_CYCLIC_SAMPLES:
         raise BadRecording(
             f"{written} is too long for the radio's memory at this device's widest band. "
             f"Cut it to {1000 * MAX_CYCLIC_SAMPLES // widest_hz} ms, or lower mechanism.max_width."
         )
-    return Transmission(path=path, recording=recording)
+    return recording
 
 
 @lru_cache(maxsize=8)
-def _fitted(recording: Recording, name: str, rate_hz: int) -> Samples:
+def _fitted(recording: Recording, name: str, rate_hz: int) -> tuple[Samples, str | None]:
     samples, lost = fit_to_rate(recording.samples, recording.rate_hz or rate_hz, rate_hz)
-    if lost > _TOLERABLE_LOSS:
-        log.warning(
-            "%.0f%% of the power in %s's recording is too wide for its band, and is cut off.",
-            100 * lost,
-            name,
-        )
-    return samples
+    if lost <= _TOLERABLE_LOSS:
+        return samples, None
+    warning = f"{lost:.0%} of the power in {name}'s recording is too wide for its band, and is cut off."
+    log.warning("%s", warning)
+    return samples, warning

@@ -27,10 +27,10 @@ def radios_of(lab):
 
 def die(controller):
     """As SIGKILL would leave it: the links close, and nothing is muted."""
-    for station in controller._fleet.stations.values():
+    for station in controller.fleet.stations.values():
         station._controls.detach()
     with pytest.raises(FairbandError), ExitStack() as stack:
-        for station in controller._fleet.stations.values():
+        for station in controller.fleet.stations.values():
             station.connect = lambda: None
         stack.push(controller)
 

@@ -44,6 +44,9 @@ ROUTES = {
     ("GET", "/v1/me"): ("any token", None),
     ("PATCH", "/v1/me/bids"): ("a", {"a1": bid()}),
     ("POST", "/v1/me/rest"): ("a", {"devices": ["a1"]}),
+    ("PUT", "/v1/me/signal"): ("a", b"\0\0\x80\x3f" * 4),
+    ("DELETE", "/v1/me/signal"): ("a", None),
+    ("POST", "/v1/me/captures"): ("a", {"device": "a1", "samples": 64}),
     ("GET", "/v1/me/wallet"): ("a", None),
     ("POST", "/v1/me/chains"): ("a", {"credit": 1, "tail": TAIL}),
     ("POST", "/v1/me/payments"): ("a", {"bill": "", "payments": []}),
@@ -55,9 +58,13 @@ ROUTES = {
 }
 
 
+def sent(body):
+    return {"content" if isinstance(body, bytes) else "json": body, "params": {"device": "a1"}}
+
+
 def status_of(service, route, token):
     headers = {"Authorization": f"Bearer {token}"} if token else {}
-    with service._http.stream(*route, json=ROUTES[route][1], headers=headers) as response:
+    with service._http.stream(*route, headers=headers, **sent(ROUTES[route][1])) as response:
         return response.status_code
 
 
@@ -95,7 +102,7 @@ def test_no_bid_or_value_reaches_anyone_else(serve, caplog):
     seen = [json.dumps(next(service.client("b").events())), service.send("GET", "/metrics").text, caplog.text]
     for token in (None, service.tokens["b"], service.tokens[None]):
         seen += [
-            service.send(*route, token, json=body).text
+            service.send(*route, token, **sent(body)).text
             for route, (_, body) in ROUTES.items()
             if route[1] != "/v1/events"
         ]

@@ -1,0 +1,108 @@
+"""What a radio sends, and who sets it: the driver with the device's own signal, or a guest."""
+
+from typing import Protocol
+
+import numpy as np
+
+from mechanisms import Band
+from radio import Radio, RadioState
+from radio.chips import MUTE_GAIN_DB
+from radio.controls import Controls
+from radio.interface import Samples
+from radio.link import Link
+
+from ..site.model import SiteRadio
+from ..site.power import PowerSection
+from .states import Mute, Step, Transmit, Tune, tuning_of
+
+
+class Guest(Protocol):
+    """A user's programs, which set the radio themselves. The guest answers for keeping them inside the grant."""
+
+    def arrive(self, link: Link) -> None:
+        """The radio is muted."""
+
+    def take(self, link: Link, step: Step) -> RadioState:
+        """After `Transmit` and until `Mute`, it may radiate inside the band."""
+
+    def read_state(self, link: Link) -> RadioState:
+        """With a fault if the radio is not as the guest left it."""
+
+    def leave(self, link: Link) -> None: ...
+
+    def evict(self, reason: str) -> None:
+        """The radio is no longer the guest's."""
+
+
+class Transmitter:
+    """Its `Station` calls it, with the radio's lock held."""
+
+    def __init__(
+        self, device: SiteRadio, radio: Radio, controls: Controls, power: PowerSection | None
+    ) -> None:
+        self.guest: Guest | None = None
+        self.transmission = device.transmission
+        self._device = device
+        self._radio = radio
+        self._controls = controls
+        self._power = power
+
+    def most_gain_db(self, samples: Samples | None, rate_hz: int) -> float:
+        """The device's gain, or the most that the power limit allows."""
+        return min(self._device.tx_gain_db, self._power.most_gain_db(samples, rate_hz) if self._power else 0)
+
+    def take(
+        self, step: Step, before: RadioState, probe: Samples | None = None
+    ) -> tuple[RadioState, float | None]:
+        """The readback and, for a `Transmit`, the most gain allowed."""
+        if self.guest:
+            self._controls.forget(silent=False)
+            with self._controls.talking() as link:
+                readback = self.guest.take(link, step)
+            self._controls.forget(silent=not isinstance(step, Transmit))
+            return readback, None
+        match step:
+            case Mute():
+                self._radio.mute()
+                return before.as_muted(), None
+            case Tune():
+                return self._radio.tune(tuning_of(step.band)), None
+            case Transmit():
+                rate_hz = step.band.width_hz
+                samples = self.transmission.samples(self._device.name, rate_hz) if probe is None else probe
+                most_db = self.most_gain_db(samples, rate_hz)
+                return self._radio.transmit(samples, most_db), most_db
+
+    def read_state(self) -> RadioState:
+        if self.guest is None:
+            return self._radio.read_state()
+        with self._controls.talking() as link:
+            return self.guest.read_state(link)
+
+    def rehearse(self, band: Band, *, may_transmit: bool) -> None:
+        """Repeat, in silence, what the radio last refused, so that it is not charged only to refuse again."""
+        self._radio.tune(tuning_of(band))
+        if may_transmit:
+            self._radio.transmit(None if self.transmission.external else np.zeros(2, complex), MUTE_GAIN_DB)
+            self._radio.mute()
+
+    def seat(self, guest: Guest) -> None:
+        self._radio.mute()
+        self._controls.put_right()
+        self.guest = guest
+        self._controls.forget(silent=True)
+        with self._controls.talking() as link:
+            guest.arrive(link)
+
+    def unseat(self) -> None:
+        if guest := self.guest:
+            with self._controls.talking() as link:
+                guest.leave(link)
+            self.guest = None
+            self._controls.forget(silent=False)
+        self._radio.mute()
+
+    def evict(self, reason: str) -> None:
+        guest, self.guest = self.guest, None
+        if guest:
+            guest.evict(reason)

@@ -1,0 +1,28 @@
+"""A pytest plugin, for a group's own tests. Until a test asks for its fixture, it imports nothing but pytest."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from os import PathLike
+from typing import TYPE_CHECKING, Literal
+
+import pytest
+
+if TYPE_CHECKING:
+    from .lab import TestLab
+
+
+@pytest.fixture
+def fairband_lab(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Callable[..., "TestLab"]]:
+    """`fairband_lab(SITE, backend="mock" or "emulator")` starts a lab on simulated radios, until the test ends."""
+    from .lab import TestLab
+
+    with ExitStack() as labs:
+
+        def start(
+            site: str | PathLike[str],
+            backend: Literal["mock", "emulator"] = "mock",
+            period_s: float | None = None,
+        ) -> TestLab:
+            return TestLab(site, backend, period_s, tmp_path_factory.mktemp("fairband"), labs)
+
+        yield start

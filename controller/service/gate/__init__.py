@@ -1,0 +1,1 @@
+"""The gate: a user's unmodified libiio programs on a radio, held inside its grant."""

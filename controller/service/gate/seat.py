@@ -1,0 +1,406 @@
+"""A radio in its user's hands.
+
+One rule keeps it safe, whatever order commands come in: the radio is unmuted only while the fleet allows it, the
+FIR is on, and the filter's reach lies inside the grant. Every change that could break that is made muted.
+"""
+
+import errno
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+
+from mechanisms import Band
+from mechanisms.band import megahertz
+from radio import RadioState, SettingRefused
+from radio.chips import LO_TOLERANCE_HZ, MUTE_GAIN_DB, RATE_TOLERANCE_HZ, TX_GAIN_STEP_DB
+from radio.inspection import Inspector, Values, band_and_gain, state_in
+from radio.link import ADC, DAC, FIR, PHY, RX, RX_LO, TX, Link, Place, number
+
+from ...fleet.states import Mute, Step, Transmit, Tune
+from .rules import Refused, fastest_rate_hz, fits
+
+# Below this, libiio's clients change the filter by way of 3 MS/s.
+_SLOWEST_UNFILTERED_HZ, _WAYPOINT_HZ = 25_000_000 // 12, 3_000_000
+_FASTEST_AT_FIRST_HZ = 20_000_000
+_RADIOS_OWN_REFUSALS = (errno.EINVAL, errno.EACCES, errno.EOPNOTSUPP, errno.ENODEV, errno.ERANGE)
+
+
+def _same(one_hz: int | None, other_hz: int | None) -> bool:
+    return one_hz is not None and other_hz is not None and abs(one_hz - other_hz) <= LO_TOLERANCE_HZ
+
+
+def _write(link: Link, place: Place, name: str, value: object) -> None:
+    """A value of the user's, which the radio may refuse without being at fault."""
+    try:
+        link.write(place, name, str(value))
+    except OSError as error:
+        if error.errno in _RADIOS_OWN_REFUSALS:
+            raise Refused(error.errno) from None
+        raise
+
+
+class Seat:
+    """Its `Station` calls it, with the radio's lock held. `tell` takes word for the user, and must not block."""
+
+    def __init__(
+        self,
+        grant: Callable[[], Band | None],
+        tell: Callable[[str], None],
+        evict: Callable[[str], None],
+        *,
+        most_gain_db: float,
+        strict: bool,
+    ) -> None:
+        self.evict = evict
+        self._grant = grant
+        self._tell = tell
+        self._strict = strict
+        self._allowed: Band | None = None
+        self._most_gain_db = most_gain_db
+        # What the radio is set to.
+        self._center_hz = self._rx_hz = self._rate_hz = self._bandwidth_hz = 0
+        self._filtered = self._live = False
+        # What the user has asked for.
+        self._asked_center_hz: int | None = None
+        self._asked_rx_hz: int | None = None
+        self._asked_gain_db = 0.0
+        self._has_asked_a_rate = self._is_on_the_way = False
+        self._powered = True
+        self._tones: dict[Place, float] = {}
+        self._buffers: set[object] = set()
+        self._programs: set[object] = set()
+        self._sent_at_hz = 0
+        self._last_word = ""
+        self._told_of: tuple[int | None, int] | None = None
+        self._to_put_back: dict[tuple[Place, str], str] = {}
+
+    @property
+    def _band(self) -> Band | None:
+        return self._allowed or self._grant()
+
+    @property
+    def _is_transmitting(self) -> bool:
+        return bool(self._buffers) or any(self._tones.values())
+
+    @property
+    def _gain_db(self) -> float:
+        return min(self._asked_gain_db, self._most_gain_db)
+
+    @property
+    def readback(self) -> RadioState:
+        gain_db = self._gain_db if self._live else MUTE_GAIN_DB
+        return RadioState(self._center_hz, self._rate_hz, self._bandwidth_hz, gain_db, self._live)
+
+    # The rule.
+
+    def _silence(self, link: Link) -> None:
+        self._live = False
+        link.set("tx_hardwaregain_chan0", MUTE_GAIN_DB)
+        link.set("tx_powerdown", 1)
+
+    def _settle(self, link: Link) -> None:
+        inside = self._allowed is not None and fits(self._allowed, self._center_hz, self._rate_hz)
+        live = inside and self._filtered and self._powered and bool(self._programs)
+        if live and not self._live:
+            link.set("tx_powerdown", 0)
+            link.set("tx_hardwaregain_chan0", self._gain_db)
+            self._live = True
+            if not self._is_on_the_way:
+                self._sent_at_hz = self._rate_hz
+        elif self._live and not live:
+            self._silence(link)
+        self._tell_of_silence(inside)
+
+    @contextmanager
+    def _muted(self, link: Link) -> Iterator[None]:
+        if self._live:
+            self._silence(link)
+        try:
+            yield
+        except Refused:
+            self._settle(link)
+            raise
+        self._settle(link)
+
+    def _tell_of_silence(self, inside: bool) -> None:
+        if not self._is_transmitting:
+            word = ""
+        elif self._allowed is None:
+            word = "Muted by the controller."
+        elif self._filtered and not inside:
+            word = f"Muted: {self._too_wide(self._allowed, self._rate_hz)}"
+        else:
+            word = self._last_word if not self._live else ""
+        if word != self._last_word and (word or self._live):
+            self._tell(word or f"On air again, at {megahertz(self._center_hz)} MHz.")
+        self._last_word = word
+
+    @staticmethod
+    def _too_wide(band: Band, rate_hz: int) -> str:
+        fastest = megahertz(fastest_rate_hz(band))
+        return (
+            f"{megahertz(rate_hz)} MS/s does not fit in {band}. Use {fastest} MS/s or less, or bid for more."
+        )
+
+    # What the fleet asks.
+
+    def arrive(self, link: Link) -> None:
+        self._inspector = Inspector(link, shared=True)
+        self._inspector.require(PHY, "xo_correction", link.read(PHY, "xo_correction").strip())
+        for place, name in ((RX_LO, "frequency"), (RX, "rf_bandwidth")):
+            self._to_put_back[place, name] = link.read(place, name).strip()
+        self._center_hz, self._rx_hz = int(link.get("tx_lo")), int(link.get("rx_lo"))
+        band = self._band
+        self._start_at(
+            link, fastest_rate_hz(band) if band else min(int(link.get("sample_rate")), _FASTEST_AT_FIRST_HZ)
+        )
+
+    def _start_at(self, link: Link, rate_hz: int) -> None:
+        link.set("sample_rate", rate_hz)
+        for place in (TX, RX):
+            link.write(place, "rf_bandwidth", str(rate_hz))
+        self._look(link, rate_hz)
+
+    def _look(self, link: Link, rate_hz: int) -> None:
+        """Take the radio's word for its rate and filter. A refusal may have changed either."""
+        found = link.read_all(TX)
+        read_hz, self._bandwidth_hz = (
+            int(number(found.get(name, ""))) for name in ("sampling_frequency", "rf_bandwidth")
+        )
+        self._rate_hz = rate_hz if abs(read_hz - rate_hz) <= RATE_TOLERANCE_HZ else read_hz
+        self._filtered = found.get("filter_fir_en") == "1"
+        (self._inspector.note_filter if self._filtered else self._inspector.forget_filter)()
+
+    def take(self, link: Link, step: Step) -> RadioState:
+        was_allowed = self._allowed
+        match step:
+            case Mute():
+                self._allowed = None
+                self._silence(link)
+                # A move to another band is told of once it is done.
+                if step.band is None or step.band == was_allowed:
+                    self._settle(link)
+            case Tune(band):
+                self._follow(link, band)
+            case Transmit(band):
+                if not (found := self.read_state(link)).muted or found.faults:
+                    return replace(found, faults=found.faults or ("it is not muted",))
+                # `fairband mute` clears the tones too.
+                for place, scale in self._tones.items():
+                    link.write(place, "scale", f"{scale:.6f}")
+                self._allowed = band
+                self._settle(link)
+        return self._checked(band_and_gain(link))
+
+    def _follow(self, link: Link, band: Band) -> None:
+        if not (self._has_asked_a_rate or self._programs) and self._rate_hz != fastest_rate_hz(band):
+            self._start_at(link, fastest_rate_hz(band))
+        stays = fits(band, self._center_hz, self._rate_hz) and (self._programs or self._asked_center_hz)
+        if not stays and self._is_transmitting and not _same(self._center_hz, band.center_hz):
+            self._tell(f"The grant is now {band}, so the signal moves to {megahertz(band.center_hz)} MHz.")
+        # It is written even if it stays, since another client may have moved it.
+        self._move(link, self._center_hz if stays else band.center_hz)
+
+    def read_state(self, link: Link) -> RadioState:
+        values = self._inspector.read()
+        faults = [str(each) for each in self._inspector.differences(values)]
+        if abs(number(values[TX].get("sampling_frequency", "")) - self._rate_hz) > RATE_TOLERANCE_HZ:
+            faults.append("its sample rate changed")
+        if faults:
+            raise SettingRefused(f"another client has set it, past the gate: {', '.join(faults)}.")
+        return self._checked(values)
+
+    def _checked(self, values: Values) -> RadioState:
+        found, left = state_in(values), self.readback
+        as_left = _same(found.center_hz, left.center_hz) and (found.gain_db, found.lo_powered) == (
+            left.gain_db,
+            left.lo_powered,
+        )
+        return found if as_left else replace(found, faults=("not as the gate left it",))
+
+    def leave(self, link: Link) -> None:
+        self._programs.clear()
+        self._clean(link)
+        rate = link.read(TX, "sampling_frequency").strip()
+        for place in (DAC, ADC):
+            link.write(place, "sampling_frequency", rate)
+        for (place, name), text in self._to_put_back.items():
+            link.write(place, name, text)
+
+    def _clean(self, link: Link) -> None:
+        self._silence(link)
+        self._powered = True
+        while self._tones:
+            link.write(self._tones.popitem()[0], "scale", "0")
+
+    # What the user's programs ask.
+
+    def join(self, link: Link, program: object) -> None:
+        self._programs.add(program)
+        self._settle(link)
+
+    def part(self, link: Link, program: object) -> None:
+        """When the last has gone, the radio is muted and its tones are cleared. Its settings stay, as a Pluto's do."""
+        self._programs.discard(program)
+        self._buffers.discard(program)
+        if not self._programs:
+            self._clean(link)
+
+    def start_buffer(self, link: Link, program: object) -> None:
+        self._make_room(link)
+        self._buffers.add(program)
+        self._settle(link)
+
+    def stop_buffer(self, link: Link, program: object) -> None:
+        self._buffers.discard(program)
+
+    def set_tone(self, link: Link, place: Place, scale: float) -> None:
+        if scale:
+            self._make_room(link)
+        _write(link, place, "scale", f"{scale:.6f}")
+        self._tones[place] = scale
+        self._settle(link)
+
+    def _make_room(self, link: Link) -> None:
+        """Refuse to start transmitting, or move the centre, unless the signal will be inside the grant."""
+        if (band := self._band) is None:
+            raise Refused(errno.EPERM, "It cannot transmit without a band. See `fairband status`, and bid.")
+        if not self._filtered:
+            raise Refused(
+                errno.EINVAL,
+                "It cannot transmit with the FIR off. Set the sample rate, which loads a filter.",
+            )
+        self._place(link, band, self._center_hz, self._rate_hz)
+
+    def _place(self, link: Link, band: Band, center_hz: int, rate_hz: int) -> None:
+        if not fits(band, band.center_hz, rate_hz):
+            raise Refused(errno.EINVAL, self._too_wide(band, rate_hz))
+        if not fits(band, center_hz, rate_hz):
+            center_hz = self._instead_of(center_hz, band, f" at {megahertz(rate_hz)} MS/s")
+        if center_hz != self._center_hz:
+            with self._muted(link):
+                self._move(link, center_hz)
+
+    def _instead_of(self, center_hz: int, band: Band, how: str = "") -> int:
+        outside = f"{megahertz(center_hz)} MHz{how} is not inside {band}"
+        if self._strict:
+            raise Refused(errno.EINVAL, f"{outside}. Use {megahertz(band.center_hz)} MHz.")
+        self._tell(f"{outside}, so the transmitter is at {megahertz(band.center_hz)} MHz.")
+        return band.center_hz
+
+    def _move(self, link: Link, center_hz: int) -> None:
+        """Call this muted. A receiver that was asked onto the transmitter's frequency, or for nothing, comes along."""
+        link.set("tx_lo", center_hz)
+        self._center_hz = center_hz
+        self._aim_receiver(link)
+
+    @property
+    def _rx_target_hz(self) -> int:
+        follows = self._asked_rx_hz is None or (
+            self._band and _same(self._asked_rx_hz, self._asked_center_hz)
+        )
+        return self._center_hz if follows else self._asked_rx_hz or 0
+
+    def _aim_receiver(self, link: Link) -> None:
+        if (target_hz := self._rx_target_hz) != self._rx_hz:
+            _write(link, RX_LO, "frequency", target_hz)
+            self._rx_hz = target_hz
+        if self._asked_rx_hz not in (None, target_hz) and self._told_of != (self._asked_rx_hz, target_hz):
+            self._told_of = (self._asked_rx_hz, target_hz)
+            self._tell(f"The receiver follows the transmitter, to {megahertz(target_hz)} MHz.")
+
+    def set_center(self, link: Link, center_hz: int) -> None:
+        band, target_hz = self._band, center_hz
+        # Until it transmits, the rate may be yet to come.
+        rate_hz = self._rate_hz if self._is_transmitting else 0
+        if band is None:
+            target_hz = self._center_hz
+            self._tell("It has no band, so the transmitter stays where it is, muted.")
+        elif not fits(band, center_hz, rate_hz):
+            target_hz = self._instead_of(center_hz, band)
+        self._asked_center_hz = center_hz
+        with self._muted(link):
+            self._move(link, target_hz)
+
+    def set_receiver(self, link: Link, center_hz: int) -> None:
+        before_hz = self._asked_rx_hz
+        if self._band and _same(center_hz, self._center_hz):
+            self._asked_center_hz = center_hz = self._asked_center_hz or center_hz
+        self._asked_rx_hz = center_hz
+        # Moving the receiver on or off the transmitter's frequency makes the transmitter lock afresh.
+        relocks = _same(self._rx_hz, self._center_hz) != _same(self._rx_target_hz, self._center_hz)
+        try:
+            with self._muted(link) if relocks else nullcontext():
+                self._aim_receiver(link)
+        except Refused:
+            self._asked_rx_hz = before_hz
+            raise
+
+    def set_gain(self, link: Link, gain_db: float) -> None:
+        if gain_db > self._most_gain_db:
+            if self._strict:
+                raise Refused(
+                    errno.EINVAL,
+                    f"A gain of {gain_db:g} dB is over this radio's limit. Use {self._most_gain_db:g} dB or less.",
+                )
+            self._tell(
+                f"A gain of {gain_db:g} dB is lowered to {self._most_gain_db:g} dB, this radio's limit."
+            )
+        self._asked_gain_db = int(gain_db / TX_GAIN_STEP_DB) * TX_GAIN_STEP_DB
+        if self._live:
+            link.set("tx_hardwaregain_chan0", self._gain_db)
+
+    def set_powered(self, link: Link, powered: bool) -> None:
+        self._powered = powered
+        self._settle(link)
+
+    def set_rate(self, link: Link, rate_hz: int) -> None:
+        on_the_way = rate_hz == _WAYPOINT_HZ and self._rate_hz <= _SLOWEST_UNFILTERED_HZ
+        self._has_asked_a_rate = True
+        if self._is_transmitting and (band := self._band) and not on_the_way:
+            try:
+                self._place(link, band, self._center_hz, rate_hz)
+            except Refused:
+                self._finish_the_change(link)
+                raise
+        self._is_on_the_way = on_the_way
+        self.set_muted(link, RX, "sampling_frequency", rate_hz, rate_hz)
+
+    def _finish_the_change(self, link: Link) -> None:
+        """A client that is refused in the middle of a change of rate leaves the FIR off. The last signal is put back."""
+        if (self._is_on_the_way or not self._filtered) and self._sent_at_hz:
+            self._is_on_the_way = False
+            with self._muted(link):
+                link.set("sample_rate", self._sent_at_hz)
+                self._look(link, self._sent_at_hz)
+
+    def set_filtered(self, link: Link, filtered: bool) -> None:
+        self.set_muted(link, FIR, "voltage_filter_fir_en", int(filtered))
+
+    def set_muted(
+        self, link: Link, place: Place, name: str, value: object, rate_hz: int | None = None
+    ) -> None:
+        """Make a write that starts a calibration, or changes the filter."""
+        with self._muted(link):
+            try:
+                _write(link, place, name, value)
+            except Refused:
+                self._look(link, self._rate_hz)
+                raise
+            self._look(link, rate_hz or self._rate_hz)
+
+    def set_divider(self, link: Link, place: Place, rate_hz: int) -> None:
+        """The FPGA's own filter by eight. Given any other rate, its driver would pass it on to the transceiver."""
+        own_hz = int(link.get("sample_rate"))
+        for choice_hz in (own_hz, own_hz // 8):
+            if abs(rate_hz - choice_hz) <= 2 * RATE_TOLERANCE_HZ:
+                return _write(link, place, "sampling_frequency", choice_hz)
+        raise Refused(errno.EINVAL)
+
+    def set_freely(
+        self, link: Link, place: Place, name: str, value: object, *, put_back: bool = False
+    ) -> None:
+        """Make a write that cannot take the signal outside the filter."""
+        if put_back and (place, name) not in self._to_put_back:
+            self._to_put_back[place, name] = link.read(place, name).strip()
+        _write(link, place, name, value)

@@ -1,0 +1,73 @@
+"""The signals that entities have sent. Each is on disk before its radio repeats it."""
+
+import logging
+import threading
+
+import numpy as np
+
+from radio import BadRecording
+from radio.recordings import Recording
+
+from ..fleet.fleet import Fleet
+from ..site import Site
+from ..site.transmission import Transmission, fitting_memory
+from ..store.signals import StoredSignals
+
+log = logging.getLogger(__name__)
+
+
+class Signals:
+    def __init__(self, site: Site, fleet: Fleet, store: StoredSignals) -> None:
+        self._site = site
+        self._fleet = fleet
+        self._store = store
+        self._lock = threading.Lock()
+        self._lengths: dict[str, int] = {}
+        for entity, name, rate_hz, data in store.load():
+            if name in site.devices and site.devices[name].entity == entity:
+                try:
+                    self._use(name, self._transmission(name, data, rate_hz))
+                except BadRecording:
+                    log.warning(
+                        "The stored signal of %s no longer suits the site, so the site file's stands.", name
+                    )
+
+    def of(self, entity: str) -> dict[str, int]:
+        """The number of samples, for each of its devices that has one."""
+        return {
+            name: count
+            for name, count in self._lengths.copy().items()
+            if self._site.devices[name].entity == entity
+        }
+
+    def _transmission(self, name: str, data: bytes, rate_hz: float | None) -> Transmission:
+        samples = np.frombuffer(data[: len(data) // 8 * 8], "<c8")
+        if len(data) % 8 or not samples.any() or not np.isfinite(samples).all():
+            raise BadRecording(
+                "The signal is empty, all zeros, or not numbers. Send I and Q as little-endian 32-bit floats."
+            )
+        widest_hz = min(self._site.devices[name].chip.max_tx_bandwidth_hz, self._site.problem.max_width_hz)
+        return Transmission(
+            recording=fitting_memory(Recording(samples.astype(complex), rate_hz, ()), "The signal", widest_hz)
+        )
+
+    def _use(self, name: str, transmission: Transmission) -> None:
+        self._fleet.stations[name].send(transmission)
+        self._lengths[name] = len(transmission.recording.samples) if transmission.recording else 0
+
+    def set(self, name: str, data: bytes, rate_hz: float | None) -> str | None:
+        """Gives a warning if part of it is cut off."""
+        transmission, band = self._transmission(name, data, rate_hz), self._fleet.grant(name)
+        # This resamples it too, so that the radio is not kept waiting for that.
+        warning = transmission.warning(name, band.width_hz) if band else None
+        with self._lock:
+            self._store.save(self._site.devices[name].entity, name, rate_hz, data)
+            self._use(name, transmission)
+        return warning
+
+    def reset(self, name: str) -> None:
+        device = self._site.devices[name]
+        with self._lock:
+            self._store.remove(device.entity, name)
+            self._use(name, device.transmission)
+            del self._lengths[name]

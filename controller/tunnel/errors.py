@@ -1,0 +1,15 @@
+"""How the service can fail its caller. `controller.client` offers these."""
+
+from ..errors import BadInput, FairbandError
+
+
+class ServiceUnreachable(FairbandError):
+    """No answer came, or the service could not act. Trying again later may work."""
+
+
+class ServiceRefused(BadInput):
+    """The service answered with the HTTP `status` 4xx."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
