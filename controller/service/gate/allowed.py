@@ -100,7 +100,7 @@ def _on_the_transceiver(place: Place, name: str, text: str) -> Action | None:
         case "voltage_filter_fir_en" | "filter_fir_en" if place in (FIR, TX, RX):
             return partial(Seat.set_filtered, filtered=_switch(text))
         case "filter_fir_config" if place == PHY:
-            return partial(muted, value=_filter(text))
+            return partial(Seat.set_taps, text=_filter(text))
         case "hardwaregain" if place == RX:
             return partial(freely, value=f"{_number(text, -100, 100):.2f}")
         case "gain_control_mode" if place == RX and text.strip() in _GAIN_MODES:

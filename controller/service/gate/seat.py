@@ -374,6 +374,12 @@ class Seat:
                 link.set("sample_rate", self._sent_at_hz)
                 self._look(link, self._sent_at_hz)
 
+    def set_taps(self, link: Link, text: str) -> None:
+        # The clocks are set for a filter's factor as it is turned on. At another, it would be twice as wide.
+        if self._filtered:
+            raise Refused(errno.EBUSY, "Taps cannot be loaded while the FIR is on. Turn it off first.")
+        self.set_muted(link, PHY, "filter_fir_config", text)
+
     def set_filtered(self, link: Link, filtered: bool) -> None:
         self.set_muted(link, FIR, "voltage_filter_fir_en", int(filtered))
 
