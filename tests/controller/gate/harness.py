@@ -1,6 +1,7 @@
 """An ordinary user's script, and a raw IIOD client."""
 
 import socket
+from unittest.mock import MagicMock
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from ...support import bid
 TWO = {"a1": {}, "b1": {"valuation": bid(30)}}
 PHY, DAC, ADC = "ad9361-phy", "cf-ad9361-dds-core-lpc", "cf-ad9361-lpc"
 
+TX, RX = f"{PHY} OUTPUT voltage0", f"{PHY} INPUT voltage0"
+TX_LO, RX_LO = f"{PHY} OUTPUT altvoltage1", f"{PHY} OUTPUT altvoltage0"
+FIR, TAPS = f"{PHY} INPUT out voltage_filter_fir_en", f"{PHY} filter_fir_config"
 
 opened = []
 
@@ -56,16 +60,25 @@ def heard_hz(sdr):
     )
 
 
+def usual_taps(adi, rate_hz):
+    """What pyadi-iio uploads for this rate."""
+    sdr = MagicMock(**{"_get_iio_attr.return_value": 0})
+    adi.Pluto.sample_rate.fset(sdr, rate_hz)
+    return sdr._set_iio_dev_attr_str.call_args.args[1]
+
+
 def band_of(past, device):
     return past["grants"][device]["low_hz"], past["grants"][device]["high_hz"]
 
 
 class Wire:
-    """Speaks IIOD by hand, and gives each reply's number."""
+    """Speaks IIOD by hand, at a URI or on a socket, and gives each reply's number."""
 
     def __init__(self, uri):
-        self.socket = socket.create_connection(("127.0.0.1", int(uri.rpartition(":")[2])), 30)
-        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self.socket = uri
+        if isinstance(uri, str):
+            self.socket = socket.create_connection(("127.0.0.1", int(uri.rpartition(":")[2])), 30)
+            self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.incoming = self.socket.makefile("rb")
 
     def ask(self, line, payload=b""):

@@ -1,8 +1,13 @@
 """The real service on a loopback port, in this process, with rounds run by the test."""
 
+import datetime
+import ipaddress
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
 
 from controller.client import Client
 from controller.service.lab import Lab
@@ -44,3 +49,19 @@ def play(service, step):
         eventually(lambda: service.lab.till.open_invoice("a") or report.done())
         step()
         return report.result()
+
+
+def certificate_in(folder):
+    """With its key, for 127.0.0.1."""
+    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
+    name, day = x509.Name.from_rfc4514_string("CN=lab"), datetime.timedelta(1)
+    loopback = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))])
+    certificate = x509.CertificateBuilder(
+        name, name, key.public_key(), 1, now - day, now + day
+    ).add_extension(loopback, False)
+    pem = serialization.Encoding.PEM
+    (path := folder / "lab.pem").write_bytes(
+        certificate.sign(key, hashes.SHA256()).public_bytes(pem)
+        + key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    )
+    return path

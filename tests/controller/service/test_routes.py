@@ -1,6 +1,4 @@
 import csv
-import datetime
-import ipaddress
 import json
 import logging
 import os
@@ -11,9 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 
 from controller.client import Client, ServiceRefused, ServiceUnreachable
 from controller.errors import BadInput
@@ -22,6 +17,7 @@ from controller.service.server import Address
 from mechanisms import MHZ, Band, Log, Table
 
 from ...support import ROOT, bid, eventually, fairband, json_lines
+from .harness import certificate_in
 
 TAIL = "ab" * 64
 # Each route, with who may use it and a body that its rightful user could send.
@@ -267,17 +263,7 @@ def test_any_address_but_loopback_needs_tls_or_the_flag():
 
 
 def test_tls(serve, tmp_path):
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.datetime.now(datetime.UTC)
-    name, day = x509.Name.from_rfc4514_string("CN=lab"), datetime.timedelta(1)
-    loopback = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))])
-    certificate = x509.CertificateBuilder(
-        name, name, key.public_key(), 1, now - day, now + day
-    ).add_extension(loopback, False)
-    pem = serialization.Encoding.PEM
-    (path := tmp_path / "lab.pem").write_bytes(
-        certificate.sign(key, hashes.SHA256()).public_bytes(pem)
-        + key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    )
+    path = certificate_in(tmp_path)
     service = serve(address=Address(certificate=path))
     assert service.client("a", ca=path).me()["entity"] == "a"
     with pytest.raises(ServiceUnreachable, match="CERTIFICATE_VERIFY_FAILED"):

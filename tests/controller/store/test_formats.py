@@ -24,6 +24,7 @@ AT_FIRST = {
     "bids_until": {},
     "checkpoints": [],
     "paced_rounds": {},
+    "signals": {},
 }
 
 
@@ -51,6 +52,7 @@ def test_a_state_directory_of_each_released_format_opens_whole(dumps, tmp_path):
         operator, own, ledger = service.client(None), service.client("b").me(), service.lab.treasury.ledger
         assert operator.status()["balance_coins"] == expected["balance_coins"]
         assert (own["bids"]["b1"]["beta"], own["bids_until"]) == (77, expected["bids_until"])
+        assert own["signals"] == expected["signals"]
         assert [len(each["radios"]) for each in operator.request("GET", "/rounds")] == [3] * expected[
             "rounds"
         ]
