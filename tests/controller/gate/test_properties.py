@@ -200,9 +200,9 @@ def test_no_order_of_commands_leaves_the_grant(adi, tmp_path):
                 data.draw(st.sampled_from([0, 1, -1, 3_000_000, 915 * MHZ, "tx", "B"])),
             )
 
-        @rule(at=connections, rate_hz=st.sampled_from(RATES_HZ))
-        def change_rate_as_libraries_do(self, at, rate_hz):
-            rate, taps = f"{RX} sampling_frequency", values[TAPS][0]
+        @rule(at=connections, rate_hz=st.sampled_from(RATES_HZ), taps=st.sampled_from(values[TAPS]))
+        def change_rate_as_libraries_do(self, at, rate_hz, taps):
+            rate = f"{RX} sampling_frequency"
             for address, value in ((rate, 3_000_000), (FIR, 0), (TAPS, taps), (FIR, 1), (rate, rate_hz)):
                 self.wire(at).write(address, value)
 
