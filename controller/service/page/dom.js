@@ -22,6 +22,7 @@ export const count = (value, options) => value.toLocaleString("en", options);
 export const percent = (share) => (share > 0 && share < 0.005 ? "<1%" : `${Math.round(100 * share)}%`);
 export const moment = (time) => new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
 export const megahertz = (hz) => String(Number((hz / 1e6).toFixed(3)));
+export const megasamples = (hz) => `${Number((hz / 1e6).toFixed(6))} MS/s`;
 export const span = (lease) => `${megahertz(lease.low_hz)}–${megahertz(lease.high_hz)}`;
 
 export function swatch(colour) {

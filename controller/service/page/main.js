@@ -4,6 +4,7 @@ import { drawBand, drawHistory } from "./band.js";
 import { BidForm } from "./bidding.js";
 import { byId } from "./dom.js";
 import { drawGraph } from "./graph.js";
+import { RadioPanel } from "./radio.js";
 import { Shares } from "./shares.js";
 import { fillAccounts, fillLegend, fillRadios, fillRounds } from "./tables.js";
 
@@ -16,12 +17,24 @@ const bidForm = new BidForm(state, {
   place: (bids, seconds) => order("PATCH", seconds ? `me/bids?for_s=${seconds}` : "me/bids", bids),
   rest: (devices) => order("POST", "me/rest", { devices }),
 });
+const radioPanel = new RadioPanel(state, {
+  send: (device, samples, rateHz) => order("PUT", `me/signal?${new URLSearchParams({ device, ...(rateHz && { rate_hz: rateHz }) })}`, samples),
+  reset: (device) => order("DELETE", `me/signal?${new URLSearchParams({ device })}`),
+  capture: (asked) => call("POST", "me/captures", asked),
+});
 
 async function call(method, path, body, token = sessionStorage.getItem("token")) {
-  const headers = { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) };
-  const response = await fetch(`v1/${path}`, { method, headers, body: body && JSON.stringify(body) });
+  const [type, content] = body instanceof ArrayBuffer ? ["application/octet-stream", new Blob([body])] : ["application/json", body && JSON.stringify(body)];
+  const headers = { "Content-Type": type, ...(token && { Authorization: `Bearer ${token}` }) };
+  const response = await fetch(new Request(`v1/${path}`, { method, headers, body: content })).catch(() => {
+    throw new Error("The service does not answer. Check the connection, and try again.");
+  });
   if (response.status === 401) signOut();
-  if (!response.ok) throw new Error((await response.json()).detail);
+  if (!response.ok) {
+    // A proxy's refusal, as of a large signal, is not JSON.
+    const refusal = await response.json().catch(() => null);
+    throw new Error(refusal?.detail ?? `The service, or a proxy before it, answered ${response.status}. Tell the operator.`);
+  }
   return response.status === 204 ? null : response.json();
 }
 
@@ -65,6 +78,7 @@ function render() {
   shares.refresh();
   shares.draw();
   bidForm.draw();
+  radioPanel.draw();
 }
 
 function showSession() {
@@ -72,7 +86,7 @@ function showSession() {
   byId("sign-in").hidden = Boolean(me);
   byId("session").hidden = !me;
   byId("operator").hidden = me?.role !== "operator";
-  byId("bidding").hidden = !me?.entity;
+  byId("bidding").hidden = byId("own-radio").hidden = !me?.entity;
   byId("who").textContent = me ? (me.entity ?? "Operator") : "";
 }
 
@@ -82,13 +96,16 @@ async function refreshMe() {
   if (!me || token !== sessionStorage.getItem("token")) return;
   state.me = me;
   showSession();
-  if (me.entity) bidForm.open();
+  if (!me.entity) return;
+  bidForm.open();
+  radioPanel.open();
 }
 
 function signOut() {
   sessionStorage.removeItem("token");
   state.me = null;
   bidForm.close();
+  radioPanel.close();
   showSession();
 }
 

@@ -2,7 +2,7 @@
 
 import { byId, colourOf, count, html, lookUp, percent, span, swatch } from "./dom.js";
 
-const TONES = { "on air": "good", verified: "good", lost: "bad", faulty: "bad", outside: "bad" };
+const TONES = { "on air": "good", verified: "good", connected: "held", lost: "bad", faulty: "bad", outside: "bad" };
 const UNITS = [[86400, "days"], [3600, "h"], [60, "min"], [1, "s"]];
 
 const badge = (word) => html("span", { class: `badge ${TONES[word] ?? ""}` }, word);
@@ -43,6 +43,7 @@ export function fillRadios(site, status) {
     const why = radio.problem ?? (!resting && reason);
     // Resting explains a radio's silence, but must not hide that it is lost or faulty.
     const states = resting ? ["resting", radio.status].filter((word) => word !== "muted") : [radio.status];
+    if (radio.connected) states.push("connected");
     const guard = Boolean(radio.deadman_s) && html("small",
       { class: "guard", title: `Its dead-man timer mutes it within ${radio.deadman_s} s of losing the controller.` },
       `guarded, ${radio.deadman_s} s`);

@@ -6,70 +6,18 @@ from datetime import datetime
 from itertools import combinations
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from controller.agent import Agent
 from controller.site import load_site
 from mechanisms import MHZ
 
 from ...support import ROOT, bid, eventually, make_site
+from .browsing import LAYOUT, lies_inside, overlap, sign_in, visit
 from .harness import play
 
 MARKUP = "a<img src=x onerror=alert(1)>"
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 PACED = {"allowance": 500, "horizon": "200 s"}
-# What the browser has laid out, in the viewport's pixels.
-LAYOUT = """() => {
-  const box = (node) => ({ ...node.getBoundingClientRect().toJSON(), text: node.textContent });
-  const all = (root, selector) => [...root.querySelectorAll(selector)].filter((node) => node.checkVisibility());
-  return {
-    width: document.documentElement.scrollWidth,
-    boxes: all(document, "section, input, select, button, td, .badge").map(box),
-    spilling: all(document, "td, .scroll").filter((node) => node.scrollWidth > node.clientWidth + 1).map(box),
-    charts: Object.fromEntries(
-      all(document, ".chart").map((chart) => [chart.id, [box(chart), all(chart, "text").map(box)]])),
-    grants: all(document, ".grant").map((grant) => [box(grant.querySelector("rect")), all(grant, "text").map(box)]),
-  };
-}"""
-
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser(program):
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program("chromium", "chromium"), args=QUIET)
-        yield browser
-        browser.close()
-
-
-@pytest.fixture
-def page(browser):
-    page, errors = browser.new_page(), []
-    page.on("pageerror", lambda error: errors.append(error))
-    yield page
-    page.close()
-    assert errors == []
-
-
-def sign_in(page, token):
-    page.keyboard.press("Tab")
-    page.keyboard.type(token)
-    page.keyboard.press("Enter")
-
-
-def visit(page, service, entity=None):
-    page.goto(service.url)
-    expect(page.locator("#round")).to_contain_text(f"Round {service.lab.rounds} ")
-    if entity:
-        sign_in(page, service.tokens[entity])
-        expect(page.locator("#device")).to_be_focused()
 
 
 def column(page, heading):
@@ -83,19 +31,6 @@ def widths_mhz(reports):
         for grant in report.assignment.grants.values():
             widths[grant.entity] += grant.band.width_hz / MHZ
     return widths
-
-
-def lies_inside(inner, outer):
-    return all(inner[side] >= outer[side] - 0.5 for side in ("left", "top")) and all(
-        inner[side] <= outer[side] + 0.5 for side in ("right", "bottom")
-    )
-
-
-def overlap(one, other):
-    return all(
-        min(one[high], other[high]) - max(one[low], other[low]) > 0.5
-        for low, high in (("left", "right"), ("top", "bottom"))
-    )
 
 
 def test_the_page_is_live_local_and_keeps_names_as_text(serve, page):
@@ -356,6 +291,8 @@ def test_the_page_fits_a_phone(serve, page, tmp_path, name):
         service.round()
     visit(page, service, next(iter(site.entities)))
     expect(page.locator("#shares rect").first).to_be_visible()
+    page.click("#capture button")
+    expect(page.locator("#heard .trace")).to_be_visible()
     page.click("summary")
     for width in (360, 390, 700, 1280):
         page.set_viewport_size({"width": width, "height": 800})
@@ -367,7 +304,7 @@ def test_the_page_fits_a_phone(serve, page, tmp_path, name):
         layout = page.evaluate(LAYOUT)
         assert layout["width"] <= width and layout["spilling"] == []
         assert [box for box in layout["boxes"] if box["left"] < 0 or box["right"] > width] == []
-        assert set(layout["charts"]) == {"band", "history", "curve", "shares", "graph"}
+        assert set(layout["charts"]) == {"band", "history", "curve", "heard", "shares", "graph"}
         for chart, labels in layout["charts"].values():
             assert len(labels) >= 2 and chart["left"] >= 0 and chart["right"] <= width
             assert [label for label in labels if not lies_inside(label, chart)] == []

@@ -1,0 +1,43 @@
+// What came of a form's last request for each device, shown in the form's <output>.
+
+import { byId, html } from "./dom.js";
+
+// Messages put commands in backquotes.
+const withCode = (text) => text.split("`").map((part, at) => (at % 2 ? html("code", {}, part) : part));
+
+export class Outcomes {
+  #id;
+  #changed;
+  #byDevice = new Map();
+  #shown;
+
+  constructor(id, changed) {
+    this.#id = id;
+    this.#changed = changed;
+  }
+
+  // `request` gives { text, warning }. A second press while it runs is ignored: disabling the button would drop the focus.
+  async run(device, waiting, request) {
+    const byDevice = this.#byDevice;
+    if (byDevice.get(device)?.busy) return;
+    byDevice.set(device, { text: waiting, tone: "", busy: true });
+    this.#changed();
+    byDevice.set(device, await request().then((outcome) => ({ tone: "good", ...outcome }), (error) => ({ tone: "bad", text: error.message })));
+    this.#changed();
+  }
+
+  // A request that is still running ends in the old map, so whoever signs in next never sees it.
+  clear() {
+    this.#byDevice = new Map();
+    this.show(null);
+  }
+
+  show(device) {
+    const outcome = this.#byDevice.get(device);
+    // A screen reader speaks an <output> whenever it is rewritten.
+    if (outcome === this.#shown) return;
+    this.#shown = outcome;
+    const lines = [[outcome?.tone, outcome?.text], ["bad", outcome?.warning]].filter(([, text]) => text);
+    byId(this.#id).replaceChildren(...lines.map(([tone, text]) => html("span", { class: tone }, withCode(text))));
+  }
+}

@@ -1,0 +1,46 @@
+"""What a visitor does on the page, and what the browser makes of it."""
+
+from playwright.sync_api import expect
+
+# What the browser has laid out, in the viewport's pixels.
+LAYOUT = """() => {
+  const box = (node) => ({ ...node.getBoundingClientRect().toJSON(), text: node.textContent });
+  const all = (root, selector) => [...root.querySelectorAll(selector)].filter((node) => node.checkVisibility());
+  return {
+    width: document.documentElement.scrollWidth,
+    boxes: all(document, "section, input, select, button, td, .badge").map(box),
+    spilling: all(document, "td, .scroll").filter((node) => node.scrollWidth > node.clientWidth + 1).map(box),
+    charts: Object.fromEntries(
+      all(document, ".chart").map((chart) => [chart.id, [box(chart), all(chart, "text").map(box)]])),
+    grants: all(document, ".grant").map((grant) => [box(grant.querySelector("rect")), all(grant, "text").map(box)]),
+  };
+}"""
+
+expect.set_options(timeout=30_000)
+
+
+def sign_in(page, token):
+    page.keyboard.press("Tab")
+    page.keyboard.type(token)
+    page.keyboard.press("Enter")
+
+
+def visit(page, service, entity=None):
+    page.goto(service.url)
+    expect(page.locator("#round")).to_contain_text(f"Round {service.lab.rounds} ")
+    if entity:
+        sign_in(page, service.tokens[entity])
+        expect(page.locator("#device")).to_be_focused()
+
+
+def lies_inside(inner, outer):
+    return all(inner[side] >= outer[side] - 0.5 for side in ("left", "top")) and all(
+        inner[side] <= outer[side] + 0.5 for side in ("right", "bottom")
+    )
+
+
+def overlap(one, other):
+    return all(
+        min(one[high], other[high]) - max(one[low], other[low]) > 0.5
+        for low, high in (("left", "right"), ("top", "bottom"))
+    )
