@@ -32,7 +32,8 @@ def _number(text: str, least: float, most: float) -> float:
     match = _NUMBER.fullmatch(text)
     if match is None or not least <= float(match[1]) <= most:
         raise Refused(errno.EINVAL)
-    return float(match[1])
+    # GNU Radio writes no attenuation as -0, which would show in a notice.
+    return float(match[1]) or 0.0
 
 
 def _switch(text: str) -> bool:
