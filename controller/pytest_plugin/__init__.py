@@ -1,9 +1,9 @@
 """A pytest plugin, for a group's own tests. Until a test asks for its fixture, it imports nothing but pytest."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
 from os import PathLike
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import pytest
 
@@ -11,8 +11,19 @@ if TYPE_CHECKING:
     from .lab import TestLab
 
 
+class StartLab(Protocol):
+    """The type of the `fairband_lab` fixture."""
+
+    def __call__(
+        self,
+        site: str | PathLike[str],
+        backend: Literal["mock", "emulator"] = "mock",
+        period_s: float | None = None,
+    ) -> "TestLab": ...
+
+
 @pytest.fixture
-def fairband_lab(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Callable[..., "TestLab"]]:
+def fairband_lab(tmp_path_factory: pytest.TempPathFactory) -> Iterator[StartLab]:
     """`fairband_lab(SITE, backend="mock" or "emulator")` starts a lab on simulated radios, until the test ends."""
     from .lab import TestLab
 

@@ -1,6 +1,8 @@
 """A whole lab in the test's own process: simulated radios, the service on loopback, and its rounds."""
 
+import math
 import threading
+import time
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from os import PathLike
@@ -12,7 +14,7 @@ from radio import LibiioUnavailable, MockRadio, PlutoRadio, Radio
 from radio.adi_link import keep_contexts_for_buffers, libiio_version
 
 from ..client import Client
-from ..errors import BadInput
+from ..errors import BadInput, FairbandError
 from ..fleet.backends import simulated_plutos
 from ..service.lab import Lab
 from ..service.server import Address, serving
@@ -21,6 +23,11 @@ from ..site.wording import suggest
 from ..store.tokens import Caller
 
 _PATIENCE_S, _DAY_S = 120, 86_400
+_POLL_S = 0.01
+
+
+class RoundsStopped(FairbandError):
+    """If a round failed, its exception is the cause."""
 
 
 class TestLab:
@@ -38,6 +45,8 @@ class TestLab:
     ) -> None:
         if backend not in ("mock", "emulator"):
             raise BadInput(f"There is no backend {backend!r} for tests. Use mock or emulator.")
+        if period_s is not None and not 0 <= period_s < math.inf:
+            raise BadInput(f"A round cannot last {period_s} s. Give a period_s of 0 or more, or none.")
         site = load_site(path)
         # A failed test leaves its buffers in a traceback.
         with suppress(LibiioUnavailable):
@@ -52,10 +61,11 @@ class TestLab:
         self.site, self.models = site, simulated_plutos(site)
         self.notices: dict[str, list[str]] = {name: [] for name in site.devices}
         self._stack, self._uris = stack, dict[str, str]()
+        timeout_s = site.radios.timeout_s
         radios: dict[str, Radio] = {
-            name: MockRadio(model)
+            name: MockRadio(model, timeout_s=timeout_s)
             if backend == "mock"
-            else PlutoRadio(stack.enter_context(EmulatedPluto(model)).uri)
+            else PlutoRadio(stack.enter_context(EmulatedPluto(model)).uri, timeout_s=timeout_s)
             for name, model in self.models.items()
         }
         listener = stack.enter_context((address := Address()).bind())
@@ -64,11 +74,42 @@ class TestLab:
         self.url = address.url(listener)
         self.tokens = {entity: lab.tokens.issue(Caller(entity)) for entity in site.entities}
         self.operator = stack.enter_context(Client(self.url, lab.tokens.issue(Caller(None))))
-        rounds = threading.Thread(target=lab.run, name="rounds", daemon=True)
-        rounds.start()
-        stack.callback(rounds.join)
-        stack.callback(lab.controller.stop)
-        self.operator.wait_for_round(1, _PATIENCE_S)
+        self._lab = lab
+        self._failure: Exception | None = None
+        self._rounds = threading.Thread(target=self._run, name="rounds", daemon=True)
+        self._rounds.start()
+        stack.callback(self._stop)
+        self._wait_for(1)
+
+    def _run(self) -> None:
+        try:
+            self._lab.run()
+        except Exception as error:
+            self._failure = error
+
+    def _stop(self) -> None:
+        self._lab.controller.stop()
+        self._rounds.join()
+        if self._failure:
+            raise self._stopped()
+
+    def _stopped(self) -> RoundsStopped:
+        """A round's failure is told once: to whoever waits for a round, or else when the test ends."""
+        failure, self._failure = self._failure, None
+        why = f", since one failed with {failure!r}" if failure else ""
+        stopped = RoundsStopped(f"The lab's rounds have stopped{why}. Start another lab to go on.")
+        stopped.__cause__ = failure
+        return stopped
+
+    def _wait_for(self, number: int) -> dict[str, Any]:
+        end_s = time.monotonic() + _PATIENCE_S
+        while self._lab.rounds < number:
+            if not self._rounds.is_alive():
+                raise self._stopped()
+            if time.monotonic() > end_s:
+                raise TimeoutError(f"Round {number} has not finished after {_PATIENCE_S} s.")
+            self._rounds.join(_POLL_S)
+        return self.operator.wait_for_round(number, _PATIENCE_S)
 
     def client(self, entity: str) -> Client:
         if entity not in self.tokens:
@@ -87,10 +128,8 @@ class TestLab:
 
     def next_round(self) -> dict[str, Any]:
         """Start a round that counts every bid made so far, without waiting for the period, and give it."""
-        number = self.client(next(iter(self.tokens))).set_bids({})
-        while True:
-            self.operator.request("POST", "/rounds")
-            try:
-                return self.operator.wait_for_round(number, 1)
-            except TimeoutError:
-                self.operator.request("GET", "/health")
+        with Client(self.url, next(iter(self.tokens.values()))) as bidder:
+            number = bidder.set_bids({})
+        # Once is enough: asking again during a slow round would start one more.
+        self._lab.controller.hurry()
+        return self._wait_for(number)
