@@ -32,7 +32,10 @@ def test_site_files_run(page, text, tmp_path):
     assert json.loads(fairband("run", site, "--rounds", 1, "--period", 0, "--json").stdout)["devices"]
 
 
-@pytest.mark.parametrize(("page", "code"), blocks("python"))
+# test_guide.py runs those of experiments.md, which build on each other.
+@pytest.mark.parametrize(
+    ("page", "code"), blocks("python", [page for page in PAGES if page.stem != "experiments"])
+)
 def test_python_examples_run(page, code, tmp_path):
     fairband("init", site := tmp_path / "site.yaml")
 
