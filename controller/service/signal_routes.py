@@ -58,7 +58,7 @@ def capture(lab: TheLab, entity: Entity, asked: CaptureRequest) -> Captured:
     """Record what the device hears, at the rate that it has."""
     require_own(lab, entity, [asked.device])
     fleet, chip = lab.controller.fleet, lab.site.devices[asked.device].chip
-    station, grant = fleet.stations[asked.device], fleet.grant(asked.device)
+    station, grant, round_number = fleet.stations[asked.device], fleet.grant(asked.device), lab.rounds
     if not station.online or (readback := station.state.readback) is None:
         raise HTTPException(409, f"{asked.device} is out of reach. See `fairband status`.")
     center_hz = asked.center_hz or (readback.center_hz if grant else lab.site.band.center_hz)
@@ -88,4 +88,4 @@ def capture(lab: TheLab, entity: Entity, asked: CaptureRequest) -> Captured:
         raise HTTPException(
             409, f"{asked.device} cannot listen now. Stop any program that is receiving with it."
         )
-    return captured(taken, lab.site.name, asked.device, time, lab.rounds, grant)
+    return captured(taken, lab.site.name, asked.device, time, round_number, grant)

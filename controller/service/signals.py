@@ -46,20 +46,24 @@ class Signals:
             raise BadRecording(
                 "The signal is empty, all zeros, or not numbers. Send I and Q as little-endian 32-bit floats."
             )
-        widest_hz = min(self._site.devices[name].chip.max_tx_bandwidth_hz, self._site.problem.max_width_hz)
         return Transmission(
-            recording=fitting_memory(Recording(samples.astype(complex), rate_hz, ()), "The signal", widest_hz)
+            recording=fitting_memory(
+                Recording(samples.astype(complex), rate_hz, ()), "The signal", self._widest_hz(name)
+            )
         )
+
+    def _widest_hz(self, name: str) -> int:
+        return min(self._site.devices[name].chip.max_tx_bandwidth_hz, self._site.problem.max_width_hz)
 
     def _use(self, name: str, transmission: Transmission) -> None:
         self._fleet.stations[name].send(transmission)
         self._lengths[name] = len(transmission.recording.samples) if transmission.recording else 0
 
     def set(self, name: str, data: bytes, rate_hz: float | None) -> str | None:
-        """Gives a warning if part of it is cut off."""
+        """Gives a warning if part of it is cut off on its present band or, without one, on the widest."""
         transmission, band = self._transmission(name, data, rate_hz), self._fleet.grant(name)
         # This resamples it too, so that the radio is not kept waiting for that.
-        warning = transmission.warning(name, band.width_hz) if band else None
+        warning = transmission.warning(name, band.width_hz if band else self._widest_hz(name))
         with self._lock:
             self._store.save(self._site.devices[name].entity, name, rate_hz, data)
             self._use(name, transmission)

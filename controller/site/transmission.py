@@ -49,7 +49,7 @@ def fitting_memory(recording: Recording, written: str, widest_hz: int) -> Record
     if recording.rate_hz and len(recording.samples) / recording.rate_hz * widest_hz > MAX_CYCLIC_SAMPLES:
         raise BadRecording(
             f"{written} is too long for the radio's memory at this device's widest band. "
-            f"Cut it to {1000 * MAX_CYCLIC_SAMPLES // widest_hz} ms, or lower mechanism.max_width."
+            f"Cut it to {1000 * MAX_CYCLIC_SAMPLES // widest_hz} ms, or have the site lower mechanism.max_width."
         )
     return recording
 

@@ -22,7 +22,8 @@ MOST_BUFFERS = 16
 _REGISTERS = "direct_reg_access"
 # GNU Radio's blocks stop unless they can read and clear the flags for overflow and underflow.
 _STATUS = "0x80000088"
-_ON_THE_STATUS = re.compile(r"0x80000088( 0x[0-7])?", re.I)
+# libiio names a register in decimal to read it, and in hexadecimal to write it.
+_ON_THE_STATUS = re.compile(r"2147483784|0x80000088( 0x[0-7])?", re.I)
 
 
 class Passage:

@@ -1,42 +1,23 @@
-"""A radio in its user's hands.
-
-One rule keeps it safe, whatever order commands come in: the radio is unmuted only while the fleet allows it, the
-FIR is on, and the filter's reach lies inside the grant. Every change that could break that is made muted.
-"""
+"""A radio in its user's hands: what the fleet and the user's programs ask, carried out through an `Interlock`."""
 
 import errno
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 
 from mechanisms import Band
 from mechanisms.band import megahertz
-from radio import RadioState, SettingRefused
-from radio.chips import LO_TOLERANCE_HZ, MUTE_GAIN_DB, RATE_TOLERANCE_HZ, TX_GAIN_STEP_DB
-from radio.inspection import Inspector, Values, band_and_gain, state_in
-from radio.link import ADC, DAC, FIR, PHY, RX, RX_LO, TX, Link, Place, number
+from radio import RadioState
+from radio.chips import RATE_TOLERANCE_HZ
+from radio.link import ADC, DAC, FIR, PHY, RX, RX_LO, TX, Link, Place
 
 from ...fleet.states import Mute, Step, Transmit, Tune
+from .interlock import Interlock, same, write
 from .rules import Refused, fastest_rate_hz, fits
 
 # Below this, libiio's clients change the filter by way of 3 MS/s.
 _SLOWEST_UNFILTERED_HZ, _WAYPOINT_HZ = 25_000_000 // 12, 3_000_000
 _FASTEST_AT_FIRST_HZ = 20_000_000
-_RADIOS_OWN_REFUSALS = (errno.EINVAL, errno.EACCES, errno.EOPNOTSUPP, errno.ENODEV, errno.ERANGE)
-
-
-def _same(one_hz: int | None, other_hz: int | None) -> bool:
-    return one_hz is not None and other_hz is not None and abs(one_hz - other_hz) <= LO_TOLERANCE_HZ
-
-
-def _write(link: Link, place: Place, name: str, value: object) -> None:
-    """A value of the user's, which the radio may refuse without being at fault."""
-    try:
-        link.write(place, name, str(value))
-    except OSError as error:
-        if error.errno in _RADIOS_OWN_REFUSALS:
-            raise Refused(error.errno) from None
-        raise
 
 
 class Seat:
@@ -55,15 +36,12 @@ class Seat:
         self._grant = grant
         self._tell = tell
         self._strict = strict
-        self._allowed: Band | None = None
         self._most_gain_db = most_gain_db
-        # What the radio is set to.
-        self._center_hz = self._rx_hz = self._rate_hz = self._bandwidth_hz = 0
-        self._filtered = self._live = False
+        self._interlock: Interlock
+        self._rx_hz = 0
         # What the user has asked for.
         self._asked_center_hz: int | None = None
         self._asked_rx_hz: int | None = None
-        self._asked_gain_db = 0.0
         self._has_asked_a_rate = self._is_on_the_way = False
         self._powered = True
         self._tones: dict[Place, float] = {}
@@ -76,63 +54,30 @@ class Seat:
 
     @property
     def _band(self) -> Band | None:
-        return self._allowed or self._grant()
+        return self._interlock.allowed or self._grant()
 
     @property
     def _is_transmitting(self) -> bool:
         return bool(self._buffers) or any(self._tones.values())
 
     @property
-    def _gain_db(self) -> float:
-        return min(self._asked_gain_db, self._most_gain_db)
-
-    @property
     def readback(self) -> RadioState:
-        gain_db = self._gain_db if self._live else MUTE_GAIN_DB
-        return RadioState(self._center_hz, self._rate_hz, self._bandwidth_hz, gain_db, self._live)
+        return self._interlock.readback
 
-    # The rule.
-
-    def _silence(self, link: Link) -> None:
-        self._live = False
-        link.set("tx_hardwaregain_chan0", MUTE_GAIN_DB)
-        link.set("tx_powerdown", 1)
-
-    def _settle(self, link: Link) -> None:
-        inside = self._allowed is not None and fits(self._allowed, self._center_hz, self._rate_hz)
-        live = inside and self._filtered and self._powered and bool(self._programs)
-        if live and not self._live:
-            link.set("tx_powerdown", 0)
-            link.set("tx_hardwaregain_chan0", self._gain_db)
-            self._live = True
-            if not self._is_on_the_way:
-                self._sent_at_hz = self._rate_hz
-        elif self._live and not live:
-            self._silence(link)
-        self._tell_of_silence(inside)
-
-    @contextmanager
-    def _muted(self, link: Link) -> Iterator[None]:
-        if self._live:
-            self._silence(link)
-        try:
-            yield
-        except Refused:
-            self._settle(link)
-            raise
-        self._settle(link)
-
-    def _tell_of_silence(self, inside: bool) -> None:
-        if not self._is_transmitting:
+    def _settled(self) -> None:
+        interlock = self._interlock
+        if interlock.is_live and not self._is_on_the_way:
+            self._sent_at_hz = interlock.rate_hz
+        if not self._is_transmitting or interlock.is_live:
             word = ""
-        elif self._allowed is None:
+        elif interlock.allowed is None:
             word = "Muted by the controller."
-        elif self._filtered and not inside:
-            word = f"Muted: {self._too_wide(self._allowed, self._rate_hz)}"
+        elif interlock.is_filtered and not interlock.is_inside:
+            word = f"Muted: {self._too_wide(interlock.allowed, interlock.rate_hz)}"
         else:
-            word = self._last_word if not self._live else ""
-        if word != self._last_word and (word or self._live):
-            self._tell(word or f"On air again, at {megahertz(self._center_hz)} MHz.")
+            word = self._last_word
+        if word != self._last_word and (word or interlock.is_live):
+            self._tell(word or f"On air again, at {megahertz(interlock.center_hz)} MHz.")
         self._last_word = word
 
     @staticmethod
@@ -145,41 +90,31 @@ class Seat:
     # What the fleet asks.
 
     def arrive(self, link: Link) -> None:
-        self._inspector = Inspector(link, shared=True)
-        self._inspector.require(PHY, "xo_correction", link.read(PHY, "xo_correction").strip())
+        self._interlock = Interlock(
+            link, self._most_gain_db, lambda: self._powered and bool(self._programs), self._settled
+        )
         for place, name in ((RX_LO, "frequency"), (RX, "rf_bandwidth")):
             self._to_put_back[place, name] = link.read(place, name).strip()
-        self._center_hz, self._rx_hz = int(link.get("tx_lo")), int(link.get("rx_lo"))
+        self._rx_hz = int(link.get("rx_lo"))
         band = self._band
         self._start_at(
             link, fastest_rate_hz(band) if band else min(int(link.get("sample_rate")), _FASTEST_AT_FIRST_HZ)
         )
 
     def _start_at(self, link: Link, rate_hz: int) -> None:
-        link.set("sample_rate", rate_hz)
         for place in (TX, RX):
             link.write(place, "rf_bandwidth", str(rate_hz))
-        self._look(link, rate_hz)
-
-    def _look(self, link: Link, rate_hz: int) -> None:
-        """Take the radio's word for its rate and filter. A refusal may have changed either."""
-        found = link.read_all(TX)
-        read_hz, self._bandwidth_hz = (
-            int(number(found.get(name, ""))) for name in ("sampling_frequency", "rf_bandwidth")
-        )
-        self._rate_hz = rate_hz if abs(read_hz - rate_hz) <= RATE_TOLERANCE_HZ else read_hz
-        self._filtered = found.get("filter_fir_en") == "1"
-        (self._inspector.note_filter if self._filtered else self._inspector.forget_filter)()
+        self._interlock.load_usual_filter(link, rate_hz)
 
     def take(self, link: Link, step: Step) -> RadioState:
-        was_allowed = self._allowed
+        was_allowed = self._interlock.allowed
         match step:
             case Mute():
-                self._allowed = None
-                self._silence(link)
+                self._interlock.allowed = None
+                self._interlock.silence(link)
                 # A move to another band is told of once it is done.
                 if step.band is None or step.band == was_allowed:
-                    self._settle(link)
+                    self._interlock.settle(link)
             case Tune(band):
                 self._follow(link, band)
             case Transmit(band):
@@ -188,35 +123,25 @@ class Seat:
                 # `fairband mute` clears the tones too.
                 for place, scale in self._tones.items():
                     link.write(place, "scale", f"{scale:.6f}")
-                self._allowed = band
-                self._settle(link)
-        return self._checked(band_and_gain(link))
+                self._interlock.allowed = band
+                self._interlock.settle(link)
+        return self._interlock.glance(link)
 
     def _follow(self, link: Link, band: Band) -> None:
-        if not (self._has_asked_a_rate or self._programs) and self._rate_hz != fastest_rate_hz(band):
+        if not (self._has_asked_a_rate or self._programs) and self._interlock.rate_hz != fastest_rate_hz(
+            band
+        ):
             self._start_at(link, fastest_rate_hz(band))
-        stays = fits(band, self._center_hz, self._rate_hz) and (self._programs or self._asked_center_hz)
-        if not stays and self._is_transmitting and not _same(self._center_hz, band.center_hz):
+        stays = fits(band, self._interlock.center_hz, self._interlock.rate_hz) and (
+            self._programs or self._asked_center_hz
+        )
+        if not stays and self._is_transmitting and not same(self._interlock.center_hz, band.center_hz):
             self._tell(f"The grant is now {band}, so the signal moves to {megahertz(band.center_hz)} MHz.")
         # It is written even if it stays, since another client may have moved it.
-        self._move(link, self._center_hz if stays else band.center_hz)
+        self._move(link, self._interlock.center_hz if stays else band.center_hz)
 
     def read_state(self, link: Link) -> RadioState:
-        values = self._inspector.read()
-        faults = [str(each) for each in self._inspector.differences(values)]
-        if abs(number(values[TX].get("sampling_frequency", "")) - self._rate_hz) > RATE_TOLERANCE_HZ:
-            faults.append("its sample rate changed")
-        if faults:
-            raise SettingRefused(f"another client has set it, past the gate: {', '.join(faults)}.")
-        return self._checked(values)
-
-    def _checked(self, values: Values) -> RadioState:
-        found, left = state_in(values), self.readback
-        as_left = _same(found.center_hz, left.center_hz) and (found.gain_db, found.lo_powered) == (
-            left.gain_db,
-            left.lo_powered,
-        )
-        return found if as_left else replace(found, faults=("not as the gate left it",))
+        return self._interlock.inspect(link)
 
     def leave(self, link: Link) -> None:
         self._programs.clear()
@@ -228,7 +153,7 @@ class Seat:
             link.write(place, name, text)
 
     def _clean(self, link: Link) -> None:
-        self._silence(link)
+        self._interlock.silence(link)
         self._powered = True
         while self._tones:
             link.write(self._tones.popitem()[0], "scale", "0")
@@ -237,7 +162,7 @@ class Seat:
 
     def join(self, link: Link, program: object) -> None:
         self._programs.add(program)
-        self._settle(link)
+        self._interlock.settle(link)
 
     def part(self, link: Link, program: object) -> None:
         """When the last has gone, the radio is muted and its tones are cleared. Its settings stay, as a Pluto's do."""
@@ -249,7 +174,7 @@ class Seat:
     def start_buffer(self, link: Link, program: object) -> None:
         self._make_room(link)
         self._buffers.add(program)
-        self._settle(link)
+        self._interlock.settle(link)
 
     def stop_buffer(self, link: Link, program: object) -> None:
         self._buffers.discard(program)
@@ -257,28 +182,28 @@ class Seat:
     def set_tone(self, link: Link, place: Place, scale: float) -> None:
         if scale:
             self._make_room(link)
-        _write(link, place, "scale", f"{scale:.6f}")
+        write(link, place, "scale", f"{scale:.6f}")
         self._tones[place] = scale
-        self._settle(link)
+        self._interlock.settle(link)
 
     def _make_room(self, link: Link) -> None:
         """Refuse to start transmitting, or move the centre, unless the signal will be inside the grant."""
         if (band := self._band) is None:
             raise Refused(errno.EPERM, "It cannot transmit without a band. See `fairband status`, and bid.")
-        if not self._filtered:
+        if not self._interlock.is_filtered:
             raise Refused(
                 errno.EINVAL,
                 "It cannot transmit with the FIR off. Set the sample rate, which loads a filter.",
             )
-        self._place(link, band, self._center_hz, self._rate_hz)
+        self._place(link, band, self._interlock.center_hz, self._interlock.rate_hz)
 
     def _place(self, link: Link, band: Band, center_hz: int, rate_hz: int) -> None:
         if not fits(band, band.center_hz, rate_hz):
             raise Refused(errno.EINVAL, self._too_wide(band, rate_hz))
         if not fits(band, center_hz, rate_hz):
             center_hz = self._instead_of(center_hz, band, f" at {megahertz(rate_hz)} MS/s")
-        if center_hz != self._center_hz:
-            with self._muted(link):
+        if center_hz != self._interlock.center_hz:
+            with self._interlock.muted(link):
                 self._move(link, center_hz)
 
     def _instead_of(self, center_hz: int, band: Band, how: str = "") -> int:
@@ -290,20 +215,17 @@ class Seat:
 
     def _move(self, link: Link, center_hz: int) -> None:
         """Call this muted. A receiver that was asked onto the transmitter's frequency, or for nothing, comes along."""
-        link.set("tx_lo", center_hz)
-        self._center_hz = center_hz
+        self._interlock.move(link, center_hz)
         self._aim_receiver(link)
 
     @property
     def _rx_target_hz(self) -> int:
-        follows = self._asked_rx_hz is None or (
-            self._band and _same(self._asked_rx_hz, self._asked_center_hz)
-        )
-        return self._center_hz if follows else self._asked_rx_hz or 0
+        follows = self._asked_rx_hz is None or (self._band and same(self._asked_rx_hz, self._asked_center_hz))
+        return self._interlock.center_hz if follows else self._asked_rx_hz or 0
 
     def _aim_receiver(self, link: Link) -> None:
         if (target_hz := self._rx_target_hz) != self._rx_hz:
-            _write(link, RX_LO, "frequency", target_hz)
+            write(link, RX_LO, "frequency", target_hz)
             self._rx_hz = target_hz
         if self._asked_rx_hz not in (None, target_hz) and self._told_of != (self._asked_rx_hz, target_hz):
             self._told_of = (self._asked_rx_hz, target_hz)
@@ -312,25 +234,27 @@ class Seat:
     def set_center(self, link: Link, center_hz: int) -> None:
         band, target_hz = self._band, center_hz
         # Until it transmits, the rate may be yet to come.
-        rate_hz = self._rate_hz if self._is_transmitting else 0
+        rate_hz = self._interlock.rate_hz if self._is_transmitting else 0
         if band is None:
-            target_hz = self._center_hz
+            target_hz = self._interlock.center_hz
             self._tell("It has no band, so the transmitter stays where it is, muted.")
         elif not fits(band, center_hz, rate_hz):
             target_hz = self._instead_of(center_hz, band)
         self._asked_center_hz = center_hz
-        with self._muted(link):
+        with self._interlock.muted(link):
             self._move(link, target_hz)
 
     def set_receiver(self, link: Link, center_hz: int) -> None:
         before_hz = self._asked_rx_hz
-        if self._band and _same(center_hz, self._center_hz):
+        if self._band and same(center_hz, self._interlock.center_hz):
             self._asked_center_hz = center_hz = self._asked_center_hz or center_hz
         self._asked_rx_hz = center_hz
         # Moving the receiver on or off the transmitter's frequency makes the transmitter lock afresh.
-        relocks = _same(self._rx_hz, self._center_hz) != _same(self._rx_target_hz, self._center_hz)
+        relocks = same(self._rx_hz, self._interlock.center_hz) != same(
+            self._rx_target_hz, self._interlock.center_hz
+        )
         try:
-            with self._muted(link) if relocks else nullcontext():
+            with self._interlock.muted(link) if relocks else nullcontext():
                 self._aim_receiver(link)
         except Refused:
             self._asked_rx_hz = before_hz
@@ -346,20 +270,18 @@ class Seat:
             self._tell(
                 f"A gain of {gain_db:g} dB is lowered to {self._most_gain_db:g} dB, this radio's limit."
             )
-        self._asked_gain_db = int(gain_db / TX_GAIN_STEP_DB) * TX_GAIN_STEP_DB
-        if self._live:
-            link.set("tx_hardwaregain_chan0", self._gain_db)
+        self._interlock.set_gain(link, gain_db)
 
     def set_powered(self, link: Link, powered: bool) -> None:
         self._powered = powered
-        self._settle(link)
+        self._interlock.settle(link)
 
     def set_rate(self, link: Link, rate_hz: int) -> None:
-        on_the_way = rate_hz == _WAYPOINT_HZ and self._rate_hz <= _SLOWEST_UNFILTERED_HZ
+        on_the_way = rate_hz == _WAYPOINT_HZ and self._interlock.rate_hz <= _SLOWEST_UNFILTERED_HZ
         self._has_asked_a_rate = True
         if self._is_transmitting and (band := self._band) and not on_the_way:
             try:
-                self._place(link, band, self._center_hz, rate_hz)
+                self._place(link, band, self._interlock.center_hz, rate_hz)
             except Refused:
                 self._finish_the_change(link)
                 raise
@@ -368,15 +290,14 @@ class Seat:
 
     def _finish_the_change(self, link: Link) -> None:
         """A client that is refused in the middle of a change of rate leaves the FIR off. The last signal is put back."""
-        if (self._is_on_the_way or not self._filtered) and self._sent_at_hz:
+        if (self._is_on_the_way or not self._interlock.is_filtered) and self._sent_at_hz:
             self._is_on_the_way = False
-            with self._muted(link):
-                link.set("sample_rate", self._sent_at_hz)
-                self._look(link, self._sent_at_hz)
+            with self._interlock.muted(link):
+                self._interlock.load_usual_filter(link, self._sent_at_hz)
 
     def set_taps(self, link: Link, text: str) -> None:
         # The clocks are set for a filter's factor as it is turned on. At another, it would be twice as wide.
-        if self._filtered:
+        if self._interlock.is_filtered:
             raise Refused(errno.EBUSY, "Taps cannot be loaded while the FIR is on. Turn it off first.")
         self.set_muted(link, PHY, "filter_fir_config", text)
 
@@ -387,20 +308,20 @@ class Seat:
         self, link: Link, place: Place, name: str, value: object, rate_hz: int | None = None
     ) -> None:
         """Make a write that starts a calibration, or changes the filter."""
-        with self._muted(link):
+        with self._interlock.muted(link):
             try:
-                _write(link, place, name, value)
+                write(link, place, name, value)
             except Refused:
-                self._look(link, self._rate_hz)
+                self._interlock.look(link, self._interlock.rate_hz)
                 raise
-            self._look(link, rate_hz or self._rate_hz)
+            self._interlock.look(link, rate_hz or self._interlock.rate_hz)
 
     def set_divider(self, link: Link, place: Place, rate_hz: int) -> None:
         """The FPGA's own filter by eight. Given any other rate, its driver would pass it on to the transceiver."""
         own_hz = int(link.get("sample_rate"))
         for choice_hz in (own_hz, own_hz // 8):
             if abs(rate_hz - choice_hz) <= 2 * RATE_TOLERANCE_HZ:
-                return _write(link, place, "sampling_frequency", choice_hz)
+                return write(link, place, "sampling_frequency", choice_hz)
         raise Refused(errno.EINVAL)
 
     def set_freely(
@@ -409,4 +330,4 @@ class Seat:
         """Make a write that cannot take the signal outside the filter."""
         if put_back and (place, name) not in self._to_put_back:
             self._to_put_back[place, name] = link.read(place, name).strip()
-        _write(link, place, name, value)
+        write(link, place, name, value)

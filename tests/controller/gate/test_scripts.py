@@ -90,6 +90,15 @@ def test_a_tone_goes_on_air_and_is_cleared_when_its_program_leaves(lab):
     assert not any(map(float, pluto(lab.uri("a1")).dds_scales))
 
 
+def test_of_the_registers_only_the_flags_pass(lab):
+    sdr = loop_back(lab.uri("a1"))
+    for device in (sdr.ctx.find_device(DAC), sdr.ctx.find_device(ADC)):
+        device.reg_write(0x80000088, 0x7)
+        assert device.reg_read(0x80000088) == 0
+        with pytest.raises(OSError):
+            device.reg_write(0x80000418, 0)
+
+
 def test_libiios_own_tools_work(lab, program):
     program("iio_info", "libiio-utils")
 
