@@ -10,6 +10,8 @@ from pathlib import Path
 from ssl import PROTOCOL_TLS_SERVER, SSLContext
 
 import uvicorn
+from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets.exceptions import InvalidState
 
 from ..errors import BadInput, FairbandError
 from ..messages import GATE_MESSAGE_BYTES, GATE_PING_S
@@ -71,6 +73,15 @@ class Address:
         return f"{'https' if self.certificate else 'http'}://{host}:{listener.getsockname()[1]}"
 
 
+class _WebSockets(WebSocketsSansIOProtocol):
+    def shutdown(self) -> None:
+        """uvicorn's own fails on a connection that has begun to close."""
+        try:
+            super().shutdown()
+        except InvalidState:
+            self.transport.close()
+
+
 @contextmanager
 def serving(lab: Lab, address: Address, listener: socket.socket) -> Iterator[None]:
     """Answer requests in a thread of their own. If that thread dies, the controller stops."""
@@ -79,7 +90,7 @@ def serving(lab: Lab, address: Address, listener: socket.socket) -> Iterator[Non
         log_config=None,
         access_log=False,
         server_header=False,
-        ws="websockets-sansio",
+        ws=_WebSockets,
         ws_max_size=GATE_MESSAGE_BYTES,
         ws_per_message_deflate=False,
         # A user whose machine has gone silent loses the radio after the two together.

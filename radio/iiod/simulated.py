@@ -51,7 +51,7 @@ class SimulatedBackend:
         self._pluto.set_timeout(milliseconds / 1000 or math.inf)
 
     def set_buffers_count(self, device: str, count: int) -> None:
-        """The model always queues four."""
+        self._model.set_queue(self._device(device).name, count)
 
     def read(self, place: Place, name: str | None) -> bytes:
         if name is not None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from .signals import Memo
-from .timeline import QUEUED_BLOCKS, Pace, Timeline
+from .timeline import Pace, Timeline
 
 if TYPE_CHECKING:
     from .frontend import Scene
@@ -33,12 +33,12 @@ class Slot:
 
 
 class Intake:
-    def __init__(self, timeline: Timeline, scene: "Scene", first: int, count: int) -> None:
+    def __init__(self, timeline: Timeline, scene: "Scene", first: int, count: int, blocks: int) -> None:
         self.memo: Memo = {}
         self._timeline = timeline
-        self._slots = deque(Slot(scene, first + at * count, count, 0) for at in range(QUEUED_BLOCKS))
+        self._slots = deque(Slot(scene, first + at * count, count, 0) for at in range(blocks))
         self.restart(timeline.now_s())
-        self.pace = Pace(timeline.clock, _SLACK_S, QUEUED_BLOCKS * self.oldest.length_s)
+        self.pace = Pace(timeline.clock, _SLACK_S, blocks * self.oldest.length_s)
         timeline.readers.append(self)
 
     @property

@@ -20,10 +20,12 @@ from .faults import Fault, FaultPlan
 from .intake import Intake
 from .registers import refusal, require
 from .tape import Tape
+from .timeline import QUEUED_BLOCKS
 from .transceiver import Transceiver
 
 # How long iiod takes to notice that a client's link has gone silent.
 KEEPALIVE_S = 70.0
+_MOST_BLOCKS = 64
 _FIRST_TIMEOUT_S = 1.0
 
 
@@ -143,6 +145,7 @@ class PlutoModel:
         self._deadman = DeadMan(self.transceiver, self._deadman_s) if self._deadman_s else None
         # How long iiod waits for a block. It has one such time, which the last client to connect or to ask has set.
         self.iiod_timeout_s = _FIRST_TIMEOUT_S
+        self._rx_blocks = QUEUED_BLOCKS
         self.dac = Dac(self.transceiver)
         self.adc = Adc(self.transceiver)
         self._values = {device.name: device.initial_values() for device in self.devices}
@@ -210,6 +213,15 @@ class PlutoModel:
         require(device in (files.DAC, files.ADC))
         return self.dac if device == files.DAC else self.adc
 
+    def set_queue(self, device: str, blocks: int) -> None:
+        """The number of kernel buffers, for the next buffer that is opened. The DAC's stays four."""
+        with self._lock:
+            require(0 < blocks <= _MOST_BLOCKS)
+            if self._core(device).owners:
+                raise refusal(errno.EBUSY)
+            if device == files.ADC:
+                self._rx_blocks = blocks
+
     def open_buffer(self, owner: object, device: str, samples: int, cyclic: bool) -> None:
         with self._lock:
             self._core(device).open(owner, samples, cyclic)
@@ -262,7 +274,9 @@ class PlutoModel:
 
     def _intake(self) -> Intake:
         if self.adc.intake is None:
-            self.adc.intake = Intake(self.air.timeline, self._scene(), self._received, self.adc.block_samples)
+            self.adc.intake = Intake(
+                self.air.timeline, self._scene(), self._received, self.adc.block_samples, self._rx_blocks
+            )
         return self.adc.intake
 
     def _filled(self, owner: object, serving: ExitStack, patient: bool) -> tuple[Intake, float]:

@@ -12,13 +12,14 @@ from radio.link import ADC, DAC, Place
 from radio.model.registers import refusal, require
 
 from .allowed import action_for, check_read
+from .pipeline import Pipeline
 from .rules import Refused
 from .seat import Seat
 
 if TYPE_CHECKING:
     from .visit import Visit
 
-MOST_BUFFERS = 16
+USUAL_BUFFERS, MOST_BUFFERS = 4, 16
 _REGISTERS = "direct_reg_access"
 # GNU Radio's blocks stop unless they can read and clear the flags for overflow and underflow.
 _STATUS = "0x80000088"
@@ -29,7 +30,7 @@ _ON_THE_STATUS = re.compile(r"2147483784|0x80000088( 0x[0-7])?", re.I)
 class Passage:
     def __init__(self, visit: "Visit", radio: Backend) -> None:
         self._visit = visit
-        self._radio = radio
+        self._pipeline = Pipeline(radio)
         self._resolve = visit.catalogue.resolve
         self._has_status: set[Place] = set()
         self._is_sending = False
@@ -59,17 +60,17 @@ class Passage:
     def set_buffers_count(self, device: str, count: int) -> None:
         require(0 < count <= MOST_BUFFERS)
         with self._telling():
-            self._visit.note_buffers_count(name := self._streaming_device(device))
-            self._radio.set_buffers_count(name, count)
+            self._pipeline.radio.set_buffers_count(name := self._streaming_device(device), count)
+            self._visit.buffers[name] = count
 
     def read(self, place: Place, name: str | None) -> bytes:
         place = self._resolve(place, name)
         with self._telling():
             if name == _REGISTERS and place in self._has_status:
-                self._radio.write(place, _REGISTERS, _STATUS)
+                self._pipeline.radio.write(place, _REGISTERS, _STATUS)
             else:
                 check_read(place, name)
-            return self._radio.read(place, name)
+            return self._pipeline.radio.read(place, name)
 
     def write(self, place: Place, name: str, text: str) -> None:
         place = self._resolve(place, name)
@@ -80,7 +81,7 @@ class Passage:
                 and place.device in (DAC.device, ADC.device)
                 and _ON_THE_STATUS.fullmatch(text)
             ):
-                self._radio.write(place, name, text.lower())
+                self._pipeline.radio.write(place, name, text.lower())
                 self._has_status.add(place)
             else:
                 self._visit.act(action_for(place, name, text))
@@ -92,7 +93,9 @@ class Passage:
                 self._visit.act(partial(Seat.start_buffer, program=self))
                 self._is_sending = True
             try:
-                self._radio.open_buffer(opening)
+                self._pipeline.open_buffer(
+                    opening, self._visit.buffers.setdefault(opening.device, USUAL_BUFFERS)
+                )
             except OSError:
                 self._stop_sending()
                 raise
@@ -101,16 +104,16 @@ class Passage:
         with self._telling():
             if self._is_sending:
                 raise refusal(errno.EBADF)
-            return self._radio.read_buffer(length)
+            return self._pipeline.read_buffer(length)
 
     def write_buffer(self, data: bytes) -> None:
         with self._telling():
             if not self._is_sending:
                 raise refusal(errno.EBADF)
-            self._radio.write_buffer(data)
+            self._pipeline.write_buffer(data)
 
     def close_buffer(self) -> None:
-        self._radio.close_buffer()
+        self._pipeline.close_buffer()
         self._stop_sending()
 
     def _stop_sending(self) -> None:
@@ -120,12 +123,12 @@ class Passage:
 
     def abort(self) -> None:
         """Any thread may call this."""
-        self._radio.close()
+        self._pipeline.close()
 
     def close(self) -> None:
         # The mute comes first: without its buffer, the DAC falls back to the tones.
         with suppress(ConnectionError):
             self._visit.part(self)
         with suppress(OSError):
-            self._radio.close_buffer()
+            self._pipeline.close_buffer()
         self.abort()

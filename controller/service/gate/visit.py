@@ -14,14 +14,13 @@ from radio.link import Link
 from ...errors import FairbandError
 from ...fleet.fleet import Fleet
 from .allowed import Action
-from .passage import Passage
+from .passage import USUAL_BUFFERS, Passage
 from .rules import Refused
 from .seat import Seat
 
 MAX_CONNECTIONS = 8
 MAX_BUFFER_BYTES = 2**25
 _MOST_NOTICES = 100
-_USUAL_BUFFERS = 4
 
 
 class GateShut(FairbandError):
@@ -46,7 +45,8 @@ class Visit:
         self._turn, self._lock = threading.Lock(), threading.Lock()
         self._passages: set[Passage] = set()
         self._slots = threading.Semaphore(MAX_CONNECTIONS)
-        self._recounted: set[str] = set()
+        # The number of kernel buffers that the user expects, for each device that has streamed or been given one.
+        self.buffers: dict[str, int] = {}
         if (backend := station.backend) is None:
             raise GateShut(
                 f"The gate needs {device} at an ip: address. Ask the operator to change its uri.",
@@ -99,9 +99,6 @@ class Visit:
         if refusals:
             raise refusals[0]
 
-    def note_buffers_count(self, device: str) -> None:
-        self._recounted.add(device)
-
     def open_passage(self) -> Passage:
         if not self._slots.acquire(blocking=False):
             self.tell(
@@ -142,6 +139,6 @@ class Visit:
             passages = list(self._passages)
         for passage in passages:
             passage.abort()
-        for device in self._recounted:
+        for device in list(self.buffers):
             with suppress(OSError), closing(self._backend()) as radio:
-                radio.set_buffers_count(device, _USUAL_BUFFERS)
+                radio.set_buffers_count(device, USUAL_BUFFERS)

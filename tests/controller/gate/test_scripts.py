@@ -2,12 +2,15 @@
 
 import errno
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 from mechanisms import MHZ, Log
 from radio.model.incumbents import INCUMBENTS
 
+from ...hil.test_streams import numbered, numbers_in
 from ...support import bid, eventually
 from .harness import ADC, DAC, PHY, band_of, heard_hz, leave, loop_back, pluto, tone
 
@@ -88,6 +91,32 @@ def test_a_tone_goes_on_air_and_is_cleared_when_its_program_leaves(lab):
     del sdr
     eventually(lambda: is_silent(lab))
     assert not any(map(float, pluto(lab.uri("a1")).dds_scales))
+
+
+@pytest.mark.parametrize("queue", [1, 3, 4, 8])
+def test_a_retune_leaves_no_more_stale_blocks_than_the_queue_holds(start, queue):
+    lab = start(backend="emulator")
+    sdr = loop_back(lab.uri("a1"))
+    sdr.ctx.find_device(ADC).set_kernel_buffers_count(queue)
+    assert heard_hz(sdr) == 100_000
+    sdr.tx_hardwaregain_chan0 = -80
+    levels = [sdr.rx().std() for _ in range(12)]
+    assert sum(level > 5 * levels[-1] for level in levels) in (queue - 1, queue)
+
+
+def test_streamed_blocks_arrive_once_each_and_in_order(lab):
+    sdr = loop_back(lab.uri("a1"), 4e6)
+    sdr.tx_destroy_buffer()
+    sdr.tx_cyclic_buffer, sdr.rx_hardwaregain_chan0, sdr.rx_buffer_size = False, 60, 20_000
+    sdr.rx()
+    with ThreadPoolExecutor() as pool:
+        sent = pool.submit(lambda: [sdr.tx(numbered(number)) for number in range(100)])
+        heard = []
+        while not sent.done():
+            heard.append(sdr.rx())
+        heard += [sdr.rx() for _ in range(12)]
+    samples = np.concatenate(heard)
+    assert len(sent.result()) == 100 and numbers_in(samples * 800 / abs(samples).max()) == list(range(100))
 
 
 def test_of_the_registers_only_the_flags_pass(lab):
