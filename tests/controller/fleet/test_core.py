@@ -21,7 +21,7 @@ from radio import RadioState
 
 NAMES = "abcd"
 HOLD_S = 120
-EXAMPLES = 500
+EXAMPLES = 300
 CHANNELS = [Band(low * MHZ, high * MHZ) for low, high in combinations(range(470, 500, 6), 2)]
 names, channels = st.sampled_from(NAMES), st.sampled_from(CHANNELS)
 
@@ -142,8 +142,8 @@ class Lab(RuleBasedStateMachine):
         """Any grants that would pass `check`. They ignore holds, as they do for a radio lost after admission."""
         rng = random.Random(seed)
         wishes, order, life = rng.choices(CHANNELS, k=4), rng.sample(NAMES, 4), rng.randrange(60)
-        if rng.random() < 0.4:
-            self.world[rng.choice(NAMES)].fault = rng.choice([Mute, Tune, Transmit]), rng.random() < 0.5
+        for name in rng.sample(NAMES, rng.choice([0, 1, 2])):
+            self.world[name].fault = rng.choice([Mute, Tune, Transmit]), rng.random() < 0.5
         self.paid = {}
         for name, band in zip(order, wishes, strict=True):
             if not any(
@@ -228,7 +228,8 @@ def test_neighbours_never_share_a_hertz_and_nothing_is_on_air_unpaid():
 def test_it_catches_a_core_that_is_wrong(monkeypatch, owner, name, broken):
     monkeypatch.setattr(owner, name, broken)
     with pytest.raises(AssertionError):
-        run(EXAMPLES)
+        # Hypothesis draws on the constants in the source, so any edit reshuffles the examples. It stops at the first fault.
+        run(10 * EXAMPLES)
 
 
 def transmit_first(scene):

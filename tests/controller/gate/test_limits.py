@@ -165,7 +165,7 @@ def test_a_radio_that_is_lost_or_set_past_the_gate_comes_back_to_its_user(lab):
         eventually(lambda: lab.next_round() and any("radio is gone" in each for each in lab.notices["a1"]))
         with pytest.raises(OSError):
             sdr.tx_lo = 480_000_000
-        eventually(lambda: "a1" in lab.next_round()["grants"] and is_held(lab))
+        eventually(lambda: "a1" in lab.next_round()["grants"] and "a1 has 4" in lab.notices["a1"][-1])
     assert heard_hz(loop_back(uri)) == 100_000
 
 

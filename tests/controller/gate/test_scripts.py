@@ -231,3 +231,21 @@ def test_its_own_signal_gives_way_and_returns(lab):
     lab.next_round()
     assert model.emission().occupied_hz == pytest.approx(own.occupied_hz, abs=10)
     assert lab.operator.status()["radios"]["a1"]["status"] == "on air"
+
+
+def test_the_power_limit_lowers_the_gain_too(start):
+    lab = start({"a1": {"tx_gain": "0 dB"}}, power={"limit": "-13 dBm", "antenna_gain": "0 dB"})
+    assert loop_back(lab.uri("a1")).tx_hardwaregain_chan0 == lab.models["a1"].transceiver.tx_gain_db == -20
+
+
+@pytest.mark.parametrize("transmit", ["test", "external"])
+def test_a_script_lives_through_checks_over_the_air(start, transmit):
+    lab = start(
+        {"a1": {"transmit": transmit}, "b1": {}}, sensing={"verify": True}, simulation={"loss": "40 dB"}
+    )
+    sdr = loop_back(lab.uri("a1"), 2e6)
+    for demand in (6, 16, 9):
+        lab.client("a").set_bids({"a1": Log(400, demand * MHZ)})
+        low_hz, high_hz = band_of(lab.next_round(), "a1")
+        assert heard_hz(sdr) == 200_000 and low_hz < sdr.tx_lo < high_hz
+        assert {each["status"] for each in lab.operator.status()["radios"].values()} == {"on air"}

@@ -302,10 +302,13 @@ def test_schemathesis_finds_no_server_error(serve, tmp_path, monkeypatch, holder
         "--checks=not_a_server_error,response_schema_conformance",
         "--max-examples=15",
         "--exclude-path=/v1/health",
+        # The other holder's routes only refuse, as another test shows.
+        "--exclude-tag=operator" if holder else "--include-tag=operator",
         "--phases=coverage,fuzzing",
         "--header",
         f"Authorization: Bearer {service.tokens[holder]}",
     ]
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
     assert done.returncode == 0, done.stdout
-    assert f"Tested: {len(ROUTES) - 1}" in done.stdout
+    operators = sum(who == "operator" for who, _ in ROUTES.values())
+    assert f"Tested: {len(ROUTES) - 1 - operators if holder else operators}" in done.stdout
