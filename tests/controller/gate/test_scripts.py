@@ -234,7 +234,9 @@ def test_its_own_signal_gives_way_and_returns(lab):
 
 
 def test_the_power_limit_lowers_the_gain_too(start):
-    lab = start({"a1": {"tx_gain": "0 dB"}}, power={"limit": "-13 dBm", "antenna_gain": "0 dB"})
+    lab = start(
+        {"a1": {"tx_gain": "0 dB"}}, power={"limit": "-13 dBm", "full_scale": "7 dBm", "antenna_gain": "0 dB"}
+    )
     assert loop_back(lab.uri("a1")).tx_hardwaregain_chan0 == lab.models["a1"].transceiver.tx_gain_db == -20
 
 
