@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+MIN_RATE_WITHOUT_FIR_HZ = 25_000_000 // 12
 MIN_SAMPLE_RATE_HZ = 521_000  # with the FIR's decimation, which pyadi-iio loads
 MAX_SAMPLE_RATE_HZ = 61_440_000
 MIN_BANDWIDTH_HZ = 200_000

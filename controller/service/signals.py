@@ -53,7 +53,7 @@ class Signals:
         )
 
     def _widest_hz(self, name: str) -> int:
-        return min(self._site.devices[name].chip.max_tx_bandwidth_hz, self._site.problem.max_width_hz)
+        return self._site.problem.width_limit_hz(self._site.devices[name].bidder(None))
 
     def _use(self, name: str, transmission: Transmission) -> None:
         self._fleet.stations[name].send(transmission)
@@ -73,5 +73,5 @@ class Signals:
         device = self._site.devices[name]
         with self._lock:
             self._store.remove(device.entity, name)
-            self._use(name, device.transmission)
-            del self._lengths[name]
+            self._fleet.stations[name].send(device.transmission)
+            self._lengths.pop(name, None)

@@ -11,7 +11,6 @@ from .debug import Debug
 from .registers import Register, refusal, require
 from .synthesiser import Synthesiser, divider
 
-_MIN_RATE_WITHOUT_FIR_HZ = 25_000_000 // 12
 _GAIN_MODES = ("manual", "fast_attack", "slow_attack", "hybrid")
 _ENSM_MODES = ("sleep", "wait", "alert", "fdd", "pinctrl", "pinctrl_fdd_indep")
 _RECALIBRATING_MOVE_HZ = 100_000_000
@@ -216,7 +215,7 @@ class Transceiver:
 
     @property
     def _min_rate_hz(self) -> int:
-        return _MIN_RATE_WITHOUT_FIR_HZ // (self._fir_factor if self.fir_on else 1)
+        return chips.MIN_RATE_WITHOUT_FIR_HZ // (self._fir_factor if self.fir_on else 1)
 
     def _set_rate(self, text: str) -> None:
         # The kernel reads the whole number and ignores what follows, such as the ".0" of a float.
@@ -234,7 +233,7 @@ class Transceiver:
 
     def _switch_fir(self, text: str) -> None:
         wanted = bool(int(text))
-        require(self._fir_taps > 0 if wanted else self.rate_hz + 1 >= _MIN_RATE_WITHOUT_FIR_HZ)
+        require(self._fir_taps > 0 if wanted else self.rate_hz + 1 >= chips.MIN_RATE_WITHOUT_FIR_HZ)
         self.fir_on = wanted
 
     def _path_rates(self, converter: str, side: str) -> str:

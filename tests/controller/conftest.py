@@ -2,13 +2,14 @@ from contextlib import ExitStack
 
 import pytest
 
+from controller.agent import Agent
 from controller.clock import SimulatedClock
 from controller.fleet.backends import simulated_plutos
 from controller.round import Controller
 from radio import MockRadio
 
 from ..support import make_site
-from .service.harness import Service
+from .service.harness import Service, play
 
 
 class Bench:
@@ -51,3 +52,15 @@ def serve(tmp_path):
             )
 
         yield start
+
+
+@pytest.fixture
+def barred(serve, tmp_path, monkeypatch):
+    """A service, and the agent of `a`, which has refused two bills."""
+    monkeypatch.setattr("controller.service.entity_routes.LONGEST_POLL_S", 0)
+    service = serve(entities={"a": {"wallet": "agent"}}, money={"deadline": 0.3})
+    with Agent(service.client("a"), tmp_path / "wallet", max_price=0) as agent:
+        for _ in range(2):
+            agent.step()
+            play(service, agent.step)
+        yield service, agent

@@ -8,15 +8,15 @@ from dataclasses import replace
 from mechanisms import Band
 from mechanisms.band import megahertz
 from radio import RadioState
-from radio.chips import RATE_TOLERANCE_HZ
+from radio.chips import MIN_RATE_WITHOUT_FIR_HZ, RATE_TOLERANCE_HZ
 from radio.link import ADC, DAC, FIR, PHY, RX, RX_LO, TX, Link, Place
 
 from ...fleet.states import Mute, Step, Transmit, Tune
 from .interlock import Interlock, same, write
 from .rules import Refused, fastest_rate_hz, fits
 
-# Below this, libiio's clients change the filter by way of 3 MS/s.
-_SLOWEST_UNFILTERED_HZ, _WAYPOINT_HZ = 25_000_000 // 12, 3_000_000
+# From a rate that needs the FIR, libiio's clients change the filter by way of this one.
+_WAYPOINT_HZ = 3_000_000
 _FASTEST_AT_FIRST_HZ = 20_000_000
 
 
@@ -277,7 +277,7 @@ class Seat:
         self._interlock.settle(link)
 
     def set_rate(self, link: Link, rate_hz: int) -> None:
-        on_the_way = rate_hz == _WAYPOINT_HZ and self._interlock.rate_hz <= _SLOWEST_UNFILTERED_HZ
+        on_the_way = rate_hz == _WAYPOINT_HZ and self._interlock.rate_hz <= MIN_RATE_WITHOUT_FIR_HZ
         self._has_asked_a_rate = True
         if self._is_transmitting and (band := self._band) and not on_the_way:
             try:

@@ -4,12 +4,10 @@ from copy import deepcopy
 
 import pytest
 
-from controller.agent import Agent
 from controller.money.arrears import FORGIVING_ROUNDS, Arrears
 from controller.round import Controller
 
 from ...support import make_site
-from ..service.harness import play
 
 
 class Refuser:
@@ -66,15 +64,11 @@ def test_the_bar_doubles_up_to_its_cap():
     assert bars == [0, 128, 256, 512, 1024, 2048, 4096, 8192, 8192, 8192]
 
 
-def test_the_owner_is_told(serve, tmp_path, caplog, monkeypatch):
-    monkeypatch.setattr("controller.service.entity_routes.LONGEST_POLL_S", 0)
-    service = serve(entities={"a": {"wallet": "agent"}}, money={"deadline": 0.3})
-    with Agent(service.client("a"), tmp_path / "wallet", max_price=0) as agent:
-        for _ in range(2):
-            agent.step()
-            play(service, agent.step)
-        agent.step()
-    assert [record.name for record in caplog.records if "barred through round 130" in record.message] == [
+def test_the_owner_is_told(barred, caplog):
+    service, agent = barred
+    agent.step()
+    records = [*caplog.get_records("setup"), *caplog.records]
+    assert [record.name for record in records if "barred through round 130" in record.message] == [
         "controller.market.market",
         "controller.agent.loop",
     ]

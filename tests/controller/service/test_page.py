@@ -8,13 +8,11 @@ from itertools import combinations
 import pytest
 from playwright.sync_api import expect
 
-from controller.agent import Agent
 from controller.site import load_site
 from mechanisms import MHZ
 
 from ...support import ROOT, bid, eventually, make_site
 from .browsing import LAYOUT, lies_inside, overlap, sign_in, visit
-from .harness import play
 
 MARKUP = "a<img src=x onerror=alert(1)>"
 PACED = {"allowance": 500, "horizon": "200 s"}
@@ -131,13 +129,8 @@ def test_accounts_say_how_long_money_lasts_without_an_allowance(serve, page):
     expect(page.locator("main")).not_to_contain_text("Income")
 
 
-def test_a_bar_is_shown_to_all_and_explained_to_its_owner(serve, page, tmp_path, monkeypatch):
-    monkeypatch.setattr("controller.service.entity_routes.LONGEST_POLL_S", 0)
-    service = serve(entities={"a": {"wallet": "agent"}}, money={"deadline": 0.3})
-    with Agent(service.client("a"), tmp_path / "wallet", max_price=0) as agent:
-        for _ in range(2):
-            agent.step()
-            play(service, agent.step)
+def test_a_bar_is_shown_to_all_and_explained_to_its_owner(barred, page):
+    service, _ = barred
     visit(page, service, "a")
     expect(column(page, "Entity")).to_have_text(["aBarred through round 130, for unpaid bills", "b", "c"])
     expect(page.locator("#warning")).to_contain_text("barred through round 130")
