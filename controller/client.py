@@ -13,6 +13,7 @@ import ssl
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -123,6 +124,31 @@ class Client:
     def rest(self, *devices: str) -> int:
         """Give up these devices' bands until they next bid. Gives the first round in which they rest."""
         return int(self.request("POST", "/me/rest", {"devices": devices})["first_round"])
+
+    def book(
+        self, device: str, where: Band | float, start: datetime | str = "now", *, for_s: float
+    ) -> dict[str, Any]:
+        """Hold a fixed band for the device: this one or, given a width in hertz, one that Fairband picks.
+
+        A `start` without an offset is in the site's time zone. The result has the booking's `id` and its band.
+        """
+        place = (
+            {"low_hz": where.low_hz, "high_hz": where.high_hz}
+            if isinstance(where, Band)
+            else {"width_hz": round(where)}
+        )
+        start = start.isoformat() if isinstance(start, datetime) else start
+        return dict(
+            self.request("POST", "/bookings", {"device": device, "start": start, "for_s": for_s, **place})
+        )
+
+    def bookings(self) -> list[dict[str, Any]]:
+        """Everyone's, soonest first. Those that are over stay for a week."""
+        return list(self.request("GET", "/bookings"))
+
+    def cancel(self, booking_id: int) -> int:
+        """Gives the fee in coins, which is 0 with enough notice."""
+        return int(self.request("DELETE", "/bookings", id=booking_id)["fee_coins"])
 
     def wait_for_round(self, number: int, timeout_s: float | None = None) -> dict[str, Any]:
         """That round, once its radios are on air."""

@@ -8,9 +8,12 @@ from .fleet.report import RadioReport
 from .money.records import Bill, Coins, Credit, Hex64, Lease, Payment
 from .reports.accounts import Standing
 from .reports.history import PastRound
+from .reports.notices import LicenceNow
 from .site.bid import Bid
+from .site.on_disk import Verdict
 
 Edges = tuple[int, int]
+Frequency = Annotated[int, Field(gt=0, le=10**11)]
 Text = Annotated[str, Field(max_length=200)]
 
 
@@ -33,6 +36,15 @@ class DeviceInfo(BaseModel):
     position: tuple[float, float]
 
 
+class BookingTerms(BaseModel):
+    price: str = Field(description="Coins for each MHz and round, on top of the base charge.")
+    longest_s: float
+    ahead_s: float
+    part: float
+    notice_s: float
+    late_fee: float
+
+
 class SiteInfo(BaseModel):
     """`edges` is null where all devices interfere. Positions are for drawing."""
 
@@ -51,6 +63,25 @@ class SiteInfo(BaseModel):
     horizon_rounds: int | None = Field(
         default=None, description="Under an allowance, bids are paced over so many rounds."
     )
+    bookings: BookingTerms | None = Field(default=None, description="Null if nothing can be booked.")
+
+
+class Booked(BaseModel):
+    """`start` and `end` are in UTC, and `when` says the same in the site's time."""
+
+    id: int
+    entity: str
+    device: str
+    low_hz: int
+    high_hz: int
+    start: str
+    end: str
+    when: str
+    state: Literal["ahead", "running", "over", "cancelled"]
+    coins_a_round: int = Field(description="With the base charge.")
+    set_aside_coins: int = Field(description="For its rounds to come, and any fee that is owed.")
+    fee_coins: int = Field(description="Owed for cancelling it late, or for rounds that its agent missed.")
+    cancellation_coins: int = Field(description="What cancelling it would cost now.")
 
 
 class Status(BaseModel):
@@ -63,6 +94,15 @@ class Status(BaseModel):
     incumbents: list[Edges]
     sweeps: int
     accounts: dict[str, Standing]
+    site_version: str = Field(default="", description="It changes whenever /site may have.")
+    site_file: Verdict = Field(default="same", description="How the file on disk compares with what runs.")
+    licence: LicenceNow | None = None
+    bookings: list[Booked] = Field(default_factory=list, description="Those that are running or ahead.")
+    time_zone: str | None = Field(default=None, description="Null if the site keeps its machine's.")
+    utc_offset_s: int = Field(default=0, description="Of the site's time, now.")
+    notices: list[str] = Field(
+        default_factory=list, description="Of the licence and the site file, in words."
+    )
 
 
 class Spectrum(BaseModel):
@@ -96,6 +136,9 @@ class Me(BaseModel):
     signals: dict[str, int] = Field(
         default_factory=dict, description="The length of each signal that it has sent."
     )
+    set_aside_coins: int = Field(
+        default=0, description="The part of its balance that its bookings will take."
+    )
     multiplier: float | None = Field(
         default=None, description="Under an allowance, what its bids were multiplied by."
     )
@@ -106,7 +149,10 @@ class Accepted(BaseModel):
 
 
 class OpenBill(BaseModel):
-    """`bids` are those from which the round was computed, with their gains times `multiplier`."""
+    """`bids` are those from which the round was computed, with their gains times `multiplier`.
+
+    A device on a booked band has no bid. `booked_coins` is what each booking adds, by its number.
+    """
 
     id: str
     round: int
@@ -114,6 +160,7 @@ class OpenBill(BaseModel):
     grants: dict[str, Lease]
     bids: dict[str, Bid]
     multiplier: float = 1.0
+    booked_coins: dict[int, int] = Field(default_factory=dict)
 
 
 class Wallet(BaseModel):
@@ -122,6 +169,24 @@ class Wallet(BaseModel):
     entries: int
     credits: list[Credit]
     bill: OpenBill | None
+    site_version: str = ""
+
+
+class BookingRequest(Request):
+    """Give `low_hz` and `high_hz`, or else `width_hz`."""
+
+    device: Text
+    start: Text = Field(
+        description="now, or a time like 2027-01-04T14:00. Without an offset, it is the site's."
+    )
+    for_s: float = Field(ge=1, le=10**9)
+    low_hz: Frequency | None = None
+    high_hz: Frequency | None = None
+    width_hz: Frequency | None = None
+
+
+class Cancelled(BaseModel):
+    fee_coins: int = Field(description="It goes on the entity's next bill.")
 
 
 class Rest(Request):

@@ -1,34 +1,41 @@
 """The controller and its round.
 
-bids ─▶ free spectrum ─▶ mechanism ─▶ check ─▶ collect payments ─▶ retune ─▶ verify ─▶ record
+bids ─▶ free spectrum ─▶ bookings ─▶ mechanism ─▶ check ─▶ collect payments ─▶ retune ─▶ verify ─▶ record
 """
 
 import logging
 import threading
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from itertools import count
 from os import PathLike
 from typing import Any, Self
 
-from mechanisms import Valuation
+from mechanisms import Band, Valuation
 from radio import Radio
 
-from .clock import Clock, SystemClock
+from .clock import Clock, SystemClock, calendar_of
 from .errors import StoreError
-from .fleet.backends import radios_for
+from .fleet.backends import Rack
 from .fleet.fleet import Fleet
 from .fleet.handover import handover
 from .fleet.report import RadioReport
+from .market.diary import Diary
 from .market.enrolment import enrolled
 from .market.market import Market, Sale
+from .market.review import review
 from .money.invoices import Agents, NoAgents
 from .money.treasury import Treasury
 from .reports.round_report import RoundReport, radios_json
+from .sensing.lookout import Lookout
 from .sensing.watch import Watch
+from .site.load import load_site
 from .site.model import Site, state_dir_of
+from .store.desk import Desk
 from .store.latch import Latch
 from .store.lock import exclusive
+from .store.logbook import Logbook
+from .store.orders import attend
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +52,7 @@ class Controller:
         clock: Clock | None = None,
         agents: Agents | None = None,
     ) -> None:
-        site.assign()  # An impossible site is refused before any radio is touched.
+        site.require_possible()  # An impossible site is refused before any radio is touched.
         self.site = site
         self.state_dir = state_dir_of(site.path, state_dir)
         self.latch = Latch(site.path, self.state_dir)
@@ -53,11 +60,19 @@ class Controller:
         self._clock = clock or SystemClock()
         self._agents = agents or NoAgents()
         self._stopping = threading.Event()
-        self.fleet = Fleet(
-            site, radios or radios_for(site, clock), self._clock, self._silenced, self.state_dir
-        )
+        self.utc_s = calendar_of(self._clock)
+        self.diary: Diary
+        # The service enters this while names and money change, and takes up the site as it leaves.
+        self.around_a_change: Callable[[Site], AbstractContextManager[object]] = nullcontext
+        self._rack = Rack(site, clock, radios)
+        self._enrolment = ExitStack()
+        self._agenda: object = None
+        self.fleet = Fleet(site, self._rack.open_all(), self._clock, self._silenced, self.state_dir)
         self._watch = Watch(site, self.fleet, self._clock, self.latch, self.state_dir, self._stopping.is_set)
-        self.lookout = self._watch.lookout
+
+    @property
+    def lookout(self) -> Lookout | None:
+        return self._watch.lookout
 
     def run_round(
         self, bids: Mapping[str, Valuation] | None = None, resting: Collection[str] = ()
@@ -65,12 +80,26 @@ class Controller:
         """One round. `bids` replace the site file's, by device. The devices in `resting` take no part."""
         self._watch.patrol(self.treasury.ledger)
         free = self._watch.free_spectrum()
-        entrants = self._market.admit(bids or {}, resting, free, self._watch.why_closed)
-        entrants, assignment = self._market.allocate(entrants)
-        sale = self._market.collect(entrants, assignment)
+        with self.diary.lock:
+            now_s = self._open_round()
+            free = self.site.licence.open_at(free, now_s)
+            reserved = self._market.reserve(free, now_s)
+            entrants = self._market.admit(bids or {}, resting, free, self._watch.why_closed, reserved)
+            entrants, assignment = self._market.allocate(entrants, reserved, bids or {})
+            sale = self._market.collect(entrants, assignment, reserved)
         self.fleet.retune(sale.bands)
         self._watch.verify()
         return self._record(sale)
+
+    def _agenda_at(self, now_s: float) -> object:
+        """What the time of day decides. A round ends as soon as this changes, whether by a tick or by a jump."""
+        return self.site.licence.open_at(self.site.problem.free, now_s), [
+            each.id for each in self.diary.running(now_s)
+        ]
+
+    def _open_round(self) -> float:
+        self._agenda = self._agenda_at(now_s := self.utc_s())
+        return now_s
 
     def _record(self, sale: Sale) -> RoundReport:
         radios, ledger = self.radios(), self.treasury.ledger
@@ -92,8 +121,46 @@ class Controller:
             self.watch(self.site.period_s if period_s is None else period_s)
 
     def watch(self, period_s: float) -> None:
-        """Let a round last: obey the latch at once, listen when that is due, and correct drift."""
-        self._watch.keep(period_s, self.treasury.ledger)
+        """Let a round last: obey the latch and the licence at once, listen when that is due, and correct drift.
+
+        It ends early when a booking or a licensed range begins or ends, and when `fairband apply` changes the site.
+        """
+        self._watch.keep(period_s, self.treasury.ledger, self._is_outdated)
+
+    def _is_outdated(self) -> bool:
+        applied = attend(self._desk, lambda path, dry_run: self.apply(load_site(path), dry_run=dry_run))
+        return applied or self._agenda not in (None, self._agenda_at(self.utc_s()))
+
+    def apply(self, site: Site, *, dry_run: bool = False) -> list[str]:
+        """Take up a changed site, between rounds, and say what changes. After `BadInput`, all is as it was."""
+        with self.treasury.reading() as books:
+            lines = review(self.site, site, books, self.diary.bookings, self.utc_s())
+        if dry_run:
+            return lines
+        for line in lines:
+            log.warning("The site changes: %s.", line)
+        self.latch.follow(site.path)
+        self._rack.adopt(site)
+        joined = self.fleet.adopt(site, self._rack.open)
+        self._watch.adopt(site)
+        with self.diary.lock, self.around_a_change(site):
+            self._enrol(site, self._market.before)
+            self.site = site
+        with self.treasury.ledger.transaction():
+            self.treasury.ledger.set_footprints(self.fleet.scene.footprints({}))
+        radios = self.radios()
+        return lines + [
+            f"{name} cannot be used yet: {why}" for name in joined if (why := radios[name].problem)
+        ]
+
+    def _enrol(self, site: Site, before: Mapping[str, Band]) -> None:
+        self._enrolment.close()
+        means = self._enrolment.enter_context(enrolled(site, self.treasury, self.state_dir))
+        self.diary.adopt(site)
+        self._logbook.set_time_zone(site.zone_name)
+        self._market = Market(
+            site, self.treasury, means, self.diary, self.fleet, self._agents, self._silenced, before
+        )
 
     def _silenced(self) -> bool:
         return self.stopping or self.latch.is_set()
@@ -126,13 +193,18 @@ class Controller:
             try:
                 # The lock comes first, so that a second controller does not mute the first one's radios.
                 undo.enter_context(exclusive(self.state_dir, "controller"))
+                self._desk = undo.enter_context(Desk(self.state_dir))
+                self._desk.clear()
+                self._logbook = undo.enter_context(Logbook(self.state_dir, create=True))
+                self.fleet.log.open(self._logbook, site.renames)
             except StoreError:
                 self.fleet.connect()
                 raise
             self.fleet.connect()
             self.treasury = undo.enter_context(Treasury(self.state_dir, site=site.name, coin=site.money.coin))
-            means = undo.enter_context(enrolled(site, self.treasury, self.state_dir))
-            self._market = Market(site, self.treasury, means, self.fleet, self._agents, self._silenced)
+            self.diary = undo.enter_context(closing(Diary(site, self.treasury, self.state_dir, self.utc_s)))
+            undo.push(self._enrolment)
+            self._enrol(site, {})
             undo.enter_context(handover(self.fleet, self.treasury.ledger))
             self._resources = undo.pop_all()
         if not site.may_transmit:

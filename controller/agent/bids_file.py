@@ -2,11 +2,13 @@
 
 import logging
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
 
 from ..client import Client
 from ..errors import BadInput
+from ..money.records import Rename
+from ..money.renames import latest
 from ..site.bid import Bid, load_bids
 
 log = logging.getLogger(__name__)
@@ -21,9 +23,30 @@ class BidsFile:
         self._client = client
         self._versions: deque[Mapping[str, Bid | None]] = deque([load_bids(path)], _VERSIONS)
         self._fault = ""
+        self._renames: Sequence[Rename] = ()
+        self._newcomers: set[str] = set()
+
+    def follow_renames(self, renames: Sequence[Rename]) -> None:
+        """The file may go on using a device's former name."""
+        self._renames = list(renames)
+
+    def welcome(self, devices: Sequence[str]) -> None:
+        """A device that joins the entity while the agent runs rests, until the file has a bid for it."""
+        known = self._named(self._versions[-1], devices)
+        for name in (name for name in devices if name not in known and name not in self._newcomers):
+            log.warning("%s has no bid for %s, which is new, so it rests.", self.path, name)
+            self._newcomers.add(name)
+        self.submit(devices)
+
+    def _named(self, bids: Mapping[str, Bid | None], devices: Container[str]) -> dict[str, Bid | None]:
+        return {
+            name if name in devices else latest(name, "device", self._renames): bid
+            for name, bid in bids.items()
+        }
 
     def has_made(self, device: str, bid: Bid) -> bool:
-        return any((own := each.get(device)) and own.valuation == bid.valuation for each in self._versions)
+        made = (self._named(each, [device]).get(device) for each in self._versions)
+        return any(own and own.valuation == bid.valuation for own in made)
 
     def submit(self, devices: Sequence[str]) -> None:
         self._send(self._versions[-1], devices)
@@ -41,6 +64,7 @@ class BidsFile:
             self._fault = str(error)
 
     def _send(self, bids: Mapping[str, Bid | None], devices: Sequence[str]) -> None:
+        bids = dict.fromkeys(self._newcomers & set(devices)) | self._named(bids, devices)
         if lacking := [name for name in devices if name not in bids]:
             raise BadInput(
                 f"{self.path} has no bid for {', '.join(lacking)}. Give one, or rest, for every device."

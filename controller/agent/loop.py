@@ -11,7 +11,7 @@ from typing import Self
 from ..client import Client, ServiceRefused, ServiceUnreachable
 from ..errors import PaymentRefused
 from ..market.bars import bar_notice
-from ..messages import OpenBill, SiteInfo, Wallet
+from ..messages import Booked, OpenBill, SiteInfo, Wallet
 from ..money.mint import Mint
 from ..money.records import ENTRY_FORMAT, Credit
 from ..money.wallet import pay
@@ -39,7 +39,7 @@ class Agent:
         self._max_price = math.inf if max_price is None else max_price
         self._site: SiteInfo | None = None
         self._devices: list[str] = []
-        self._entity = self._last_bill = ""
+        self._entity = self._last_bill = self._site_version = ""
         self._last_notice: str | None = None
 
     def __enter__(self) -> Self:
@@ -78,20 +78,32 @@ class Agent:
                 "GET", "/me/wallet", seen=self._last_bill, wait=not returning, format=ENTRY_FORMAT
             )
         )
+        if wallet.site_version != self._site_version:
+            # A change may have come between the reading of the site and this.
+            self._site = site = self._read_site()
+            self._site_version = wallet.site_version
+            if self._bids and not returning:
+                self._bids.follow_renames(self._witness.books.renames)
+                self._bids.welcome(self._devices)
         if wallet.entries != self._witness.entries:
-            self._witness.catch_up(self._entity)
+            self._witness.catch_up()
         self._tell_of_bar()
         if wallet.bill:
             self._consider(wallet.bill, site)
         for credit in wallet.credits:
             self._redeem(credit)
 
-    def _join(self) -> SiteInfo:
+    def _read_site(self) -> SiteInfo:
         self._entity = self._client.me()["entity"] or ""
         site = SiteInfo.model_validate(self._client.request("GET", "/site"))
         self._devices = [name for name, device in site.devices.items() if device.entity == self._entity]
-        self._witness.catch_up(self._entity, returning=True)
+        self._witness.catch_up(returning=self._site is None)
+        return site
+
+    def _join(self) -> SiteInfo:
+        site = self._read_site()
         if self._bids:
+            self._bids.follow_renames(self._witness.books.renames)
             self._bids.submit(self._devices)
         return site
 
@@ -113,7 +125,9 @@ class Agent:
     def _consider(self, bill: OpenBill, site: SiteInfo) -> None:
         try:
             self._require_own_bids(bill)
-            check_bill(bill, self._entity, self._witness.books, site, self._max_price)
+            listed = self._client.bookings() if bill.booked_coins else []
+            bookings = [Booked.model_validate(each) for each in listed]
+            check_bill(bill, self._entity, self._witness.books, site, self._max_price, bookings)
             self._pay(bill)
         except (PaymentRefused, ServiceRefused) as error:
             log.warning("Round %d is not paid: %s", bill.round, error)

@@ -35,12 +35,12 @@ class Witness:
     def entries(self) -> int:
         return self._reader.count
 
-    def catch_up(self, entity: str, *, returning: bool = False) -> None:
+    def catch_up(self, *, returning: bool = False) -> None:
         """Verify everyone's new certificates and payments. A ledger that fails, or has been rewritten, ends the agent."""
         try:
             if returning:
                 self._find_place()
-            self._read_on(entity)
+            self._read_on()
         except PaymentRefused as error:
             raise FairbandError(
                 f"The service's ledger fails at {error}. The agent pays nothing more; tell the operator."
@@ -61,7 +61,7 @@ class Witness:
         if self._reader.count:
             self._reader.require_last(self._page(self._reader.count - 1))
 
-    def _read_on(self, entity: str) -> None:
+    def _read_on(self) -> None:
         reader, (known, digest) = self._reader, self._promises.verified()
         while page := self._page(reader.count):
             if page[0].number <= known:
@@ -76,7 +76,7 @@ class Witness:
                     )
             for entry in (entry for entry in page if entry.number > known):
                 reader.audit([entry])
-                self._check_own_charge(entry, entity)
+                self._check_own_charge(entry)
             if reader.count >= known:
                 self._remember()
         if reader.count < known:
@@ -90,13 +90,17 @@ class Witness:
         self._promises.mark_verified(reader.count, reader.digest, self.books.rounds, checkpoint)
         self._mint.discard_spent(accounts)
 
-    def _check_own_charge(self, sealed: Sealed, entity: str) -> None:
+    def _check_own_charge(self, sealed: Sealed) -> None:
         entry, verifier = ENTRY.validate_json(sealed.body), self._reader.books.verifier
-        if isinstance(entry, Settlement) and entity in entry.bills:
-            ours = any(
-                self._mint.holds(verifier.account(payment).certificate.tail) for payment in entry.payments
-            )
-            if ours and not self._promises.has_agreed(entry.round, entry.bills[entity].coins):
+        if isinstance(entry, Settlement):
+            accounts = map(verifier.account, entry.payments)
+            # The entity may have had another name then, so its bill is found by its chains.
+            payers = {
+                each.entity
+                for each in accounts
+                if each.certificate.credit and self._mint.holds(each.certificate.tail)
+            }
+            if not all(self._promises.has_agreed(entry.round, entry.bills[each].coins) for each in payers):
                 raise PaymentRefused(
                     f"entry {sealed.number}: it spends this wallet on a bill that the agent never agreed to"
                 )

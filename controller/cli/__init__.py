@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ..errors import BadInput, FairbandError
-from . import deadman, experiments, money, radios, research, rounds, sensing, service, sites
+from . import bookings, deadman, experiments, money, radios, research, rounds, sensing, service, sites
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -18,6 +18,7 @@ for command in (
     sites.schema,
     sites.assign,
     rounds.run,
+    rounds.apply,
     radios.doctor,
     radios.mute,
     radios.resume,
@@ -28,6 +29,9 @@ for command in (
     sensing.survey,
     service.serve,
     service.bid,
+    bookings.book,
+    bookings.bookings,
+    bookings.cancel,
     service.status,
     service.agent,
     experiments.connect,

@@ -13,9 +13,11 @@ from rich.text import Text
 from mechanisms import Assignment, Band
 from mechanisms.band import megahertz, subtract
 
+from ..files.times import local
 from ..files.units import in_words
 from ..reports.round_report import RoundReport
 from ..site import Site
+from ..site.calendar import zone_named
 
 if TYPE_CHECKING:
     from ..sensing.detectors import Occupancy
@@ -97,14 +99,37 @@ def show_status(status: Mapping[str, Any]) -> None:
     title = f"Round {last['round']}" + (", muted by the operator" if status["muted"] else "")
     show_table(title, ["Device", "Entity", "Band", "Your value", "Radio"], rows)
     _show_accounts(status, last["bills"])
+    if status.get("bookings"):
+        show_bookings(status["bookings"])
+    for notice in status.get("notices", ()):
+        print(notice)
+    if me.get("set_aside_coins"):
+        print(f"Of your coins, {me['set_aside_coins']:,} are set aside for bookings.")
     for name, time in me.get("bids_until", {}).items():
-        print(f"{name} rests from {datetime.fromisoformat(time).astimezone():%Y-%m-%d %H:%M:%S %Z}.")
+        print(
+            f"{name} rests from {local(datetime.fromisoformat(time).timestamp(), zone_named(status.get('time_zone')))}."
+        )
     if me.get("multiplier"):
         print(
             f"Bids are paced: yours counted {me['multiplier']:.3g} times in this round, against your usual ones."
         )
     if me.get("warning"):
         print(me["warning"])
+
+
+def show_bookings(bookings: Iterable[Mapping[str, Any]]) -> None:
+    rows = [
+        (
+            each["id"],
+            each["device"],
+            str(Band(each["low_hz"], each["high_hz"])).removesuffix(" MHz"),
+            each["when"] + ", running" * (each["state"] == "running"),
+            each["set_aside_coins"],
+            each["cancellation_coins"],
+        )
+        for each in bookings
+    ]
+    show_table("Bookings", ["No.", "Device", "Band, MHz", "When", "Coins left", "To cancel"], rows)
 
 
 def _show_accounts(status: Mapping[str, Any], bills: Mapping[str, Any]) -> None:

@@ -1,5 +1,6 @@
 """Commands on the money in a state directory."""
 
+import math
 import sys
 from collections import Counter
 from contextlib import nullcontext
@@ -65,21 +66,37 @@ def history(
     until: Annotated[
         str | None, typer.Option("--until", "--to", metavar="DATE", help="A date alone counts to its end.")
     ] = None,
+    station_log: Annotated[
+        bool, typer.Option("--station-log", help="Instead of rounds: who sent, where, when and at what gain.")
+    ] = False,
 ) -> None:
     """Export past rounds: grants, prices and what the radios did."""
     from ..files.times import moment
     from ..money.replay import books_of
     from ..reports.history import rounds_between, write_csv
+    from ..reports.station_log import write_log
+    from ..site.calendar import zone_named
     from ..store.ledger import Ledger
+    from ..store.logbook import Logbook, time_zone_of
 
+    zone = zone_named(time_zone_of(state))
     with reading("--from"):
-        start = None if since is None else moment(since)
+        start = None if since is None else moment(since, zone=zone)
     with reading("--until"):
-        end = None if until is None else moment(until, end_of_day=True)
+        end = None if until is None else moment(until, end_of_day=True, zone=zone)
     if start and end and end <= start:
         raise BadInput(f"--until {until} is not after --from {since}. Swap them.")
     # Without the byte-order mark, Excel misreads names that are not ASCII.
     encoding = "utf-8" if json else "utf-8-sig"
+    if station_log:
+        if after:
+            raise BadInput("The station log has times, and no rounds. Give --from instead of --after.")
+        with Logbook(state) as book, create(out, encoding) if out else nullcontext(sys.stdout) as file:
+            rows = book.between(
+                start.timestamp() if start else -math.inf, end.timestamp() if end else math.inf
+            )
+            write_log(rows, file, as_json=json)
+        return
     with (
         Ledger(state) as ledger,
         create(out, encoding) if out else nullcontext(sys.stdout) as file,
@@ -89,7 +106,7 @@ def history(
         if json:
             file.writelines(f"{past.model_dump_json()}\n" for past in rounds)
         else:
-            write_csv(rounds, books.owners, file)
+            write_csv(rounds, books, file)
 
 
 @bank.command()
@@ -128,7 +145,7 @@ def balances(state: State, json: Json = False) -> None:
     held: dict[str, Counter[str]] = {entity: Counter() for entity in coins}
     for entity, devices in held.items():
         for account in books.accounts(entity):
-            devices[account.certificate.device] += account.remainder
+            devices[account.device] += account.remainder
     # Coins that a former keeper holds cannot be spent for now, but they are not lost.
     waiting = {
         entity: books.issued_coins[entity] - books.paid_coins[entity] - books.ready_coins(entity)

@@ -23,7 +23,7 @@ def doctor(site_path: SitePath) -> None:
     from . import display
 
     site = load_site(site_path)
-    site.assign()
+    site.require_possible()
     driver = (
         "libiio {}.{}".format(*libiio_version()) if site.radios.backend == "pluto" else "the mock backend"
     )

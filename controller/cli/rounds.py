@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import FairbandError
+from ..errors import BadInput, FairbandError
 from .options import Json, Period, SitePath, SiteState, on_signals, print_json, warn, warn_of_silence
 
 
@@ -41,5 +41,33 @@ def run(
             if json:
                 print_json(round_json(report))
             else:
-                display.show_round(site, report)
+                display.show_round(controller.site, report)
     warn_of_silence(site)
+
+
+def apply(
+    site_path: SitePath,
+    state: SiteState = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print what would change, and change nothing.")
+    ] = False,
+) -> None:
+    """Make a running controller take up the edited site file, between rounds."""
+    from ..site import load_site
+    from ..site.model import state_dir_of
+    from ..store.orders import UNCHANGED, ask
+
+    try:
+        load_site(site_path)
+    except BadInput as error:
+        raise BadInput(f"{error}\n{UNCHANGED}") from None
+    lines = ask(state_dir_of(site_path, state), site_path, dry_run=dry_run)
+    for line in lines:
+        print(f"- {line}")
+    print(
+        "Nothing changes."
+        if not lines
+        else "This was a dry run: nothing has changed."
+        if dry_run
+        else "Applied."
+    )

@@ -1,6 +1,7 @@
 """Commands that listen."""
 
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -17,23 +18,26 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def _muted_fleet(site: "Site", state: Path | None) -> Iterator["Fleet"]:
+def _muted_fleet(site: "Site", state: Path | None, *, logged: bool = False) -> Iterator["Fleet"]:
     from ..clock import SystemClock
     from ..fleet.backends import radios_for
     from ..fleet.fleet import Fleet
     from ..site.model import state_dir_of
     from ..store.latch import Latch
     from ..store.lock import exclusive
+    from ..store.logbook import Logbook
 
     state_dir, stopped = state_dir_of(site.path, state), threading.Event()
     latch = Latch(site.path, state_dir)
     on_signals(stopped.set)
     with ExitStack() as stack:
-        if state_dir.exists():
+        if logged or state_dir.exists():
             stack.enter_context(exclusive(state_dir, "controller"))
         fleet = Fleet(
             site, radios_for(site), SystemClock(), lambda: stopped.is_set() or latch.is_set(), state_dir
         )
+        if logged:
+            fleet.log.open(stack.enter_context(Logbook(state_dir, create=True)), site.renames)
         stack.enter_context(closing(fleet)).connect()
         if not fleet.online:
             raise FairbandError(f"No radio of {site.name} can be used.")
@@ -104,12 +108,12 @@ def survey(
         )
     if out and (out.exists() or not out.parent.is_dir()):
         raise BadInput(f"{out} exists already, or its folder does not. Choose another name.")
-    with _muted_fleet(site, state) as fleet:
+    with _muted_fleet(site, state, logged=True) as fleet:
         if fleet.scene.silenced:
             raise FairbandError(
                 f"The site is muted, and a survey transmits. Run: fairband resume {site_path}"
             )
-        result = measuring.survey(site, fleet, threshold)
+        result = measuring.survey(site, fleet, threshold, now_s=time.time())
     if unsure := sum(not result.pairs[edge].heard for edge in result.edges):
         warn(
             f"{unsure} pairs count as interfering only because the probe is too weak to tell. Raise tx_gain."

@@ -1,6 +1,7 @@
 """The service, and the commands that talk to it."""
 
 import threading
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -66,7 +67,9 @@ def serve(
     warn_of_silence(lab.site)
 
 
-def _holder(site_path: Path, entity: str | None, operator: bool) -> "Caller":
+def _holder(
+    site_path: Path, entity: str | None, operator: bool, has_one: Callable[["Caller"], bool] = lambda _: False
+) -> "Caller":
     from ..site import load_site
     from ..site.wording import suggest
     from ..store.tokens import Caller
@@ -74,7 +77,7 @@ def _holder(site_path: Path, entity: str | None, operator: bool) -> "Caller":
     entities = load_site(site_path).entities
     if operator == (entity is not None):
         raise BadInput("Whose token? Name one entity, or give --operator.")
-    if entity is not None and entity not in entities:
+    if entity is not None and entity not in entities and not (entity and has_one(Caller(entity))):
         raise BadInput(f"{site_path} has no entity {entity}. {suggest(entity, entities)}")
     return Caller(entity)
 
@@ -100,8 +103,8 @@ def revoke(
     from ..site.model import state_dir_of
     from ..store.tokens import Tokens
 
-    holder = _holder(site_path, entity, operator)
     with Tokens(state_dir_of(site_path, state)) as tokens:
+        holder = _holder(site_path, entity, operator, tokens.has_one)
         if not tokens.has_one(holder):
             raise BadInput(f"{tokens.path} has no token for {entity or 'the operator'}. Check --state.")
         tokens.revoke(holder)

@@ -1,5 +1,6 @@
 """Commands that need nothing but a site file."""
 
+import time
 from enum import StrEnum
 from importlib.resources import files
 from json import dumps
@@ -9,7 +10,7 @@ from typing import Annotated
 import typer
 
 from ..errors import BadFile
-from .options import Json, SitePath, create, print_json, warn
+from .options import Json, SitePath, create, print_json, reading, warn
 
 
 class MechanismName(StrEnum):
@@ -41,17 +42,23 @@ def assign(
     compare: Annotated[bool, typer.Option("--compare", help="Show all three mechanisms.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the bands and the graph.")] = None,
     json: Json = False,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Keep to the licence as it is then, and not now.")
+    ] = None,
 ) -> None:
     """Compute one assignment. This touches no radio and no money."""
+    from ..files.times import moment_near
     from ..reports.round_report import assignment_json
     from ..site import load_site
     from . import display
 
     site = load_site(site_path)
+    with reading("--at"):
+        at_s = None if at is None else moment_near(at, time.time(), site.zone).timestamp()
     results, refusals = {}, {}
     for name in ("sas", "sam", "vcg") if compare else (mechanism or site.mechanism,):
         try:
-            results[name] = site.assign(name)
+            results[name] = site.assign(name, at_s)
         except BadFile as refusal:
             refusals[name] = refusal
     if not results:

@@ -14,3 +14,5 @@ MAX_NAME_LENGTH = 100
 MAX_CHAIN_COINS = 10_000_000
 # An entity's income for one round. Paying and verifying each take a hash a coin.
 MAX_INCOME_COINS = 1_000_000
+MAX_LICENCE_RANGES = 100
+MAX_HOURS = 50

@@ -2,7 +2,7 @@
 
 import math
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
@@ -17,14 +17,16 @@ _ANSWER_S = 3 * BEAT_S
 _LONGEST_GLANCE_S = BEAT_S * (BEATS - 1)
 
 
-def owners_for(names: Iterable[str], state_dir: Path) -> dict[str, int]:
+def owners_for(
+    names: Iterable[str], state_dir: Path, kept: Mapping[str, int] | None = None
+) -> dict[str, int]:
     """A number for each radio, which is the same at every start from this state directory on this machine."""
     machine = platform.node()
     with suppress(OSError):
         machine += Path("/etc/machine-id").read_text()
-    owners: dict[str, int] = {}
-    taken: set[int] = set()
-    for name in names:
+    owners = dict(kept or {})
+    taken = set(owners.values())
+    for name in (name for name in names if name not in owners):
         at = int.from_bytes(sha256(repr((machine, str(state_dir.resolve()), name)).encode()).digest()[:8])
         while (owner := OWNERS[at % len(OWNERS)]) in taken:
             at += 1

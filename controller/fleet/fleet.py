@@ -10,18 +10,22 @@ from pathlib import Path
 from mechanisms import Band
 from radio import Radio
 
-from ..clock import Clock, SimulatedClock
+from ..clock import Clock, SimulatedClock, calendar_of
 from ..site import Site
+from ..site.licence import LEAD_S
 from ..store.ledger import Footprints
 from . import permits
+from .chores import Chore
 from .claims import BEAT_S, Claim, owners_for
-from .heartbeat import Heartbeat
 from .identity import Roll
-from .permits import Barred, Permit
+from .permits import Barred, Cleared, Permit
+from .refit import has_new_signal, kept_radios, lasting_grants
 from .report import RadioReport, report_on
 from .scene import Scene
 from .states import NOWHERE, Step, hold_is_over
 from .station import Station
+from .station_log import StationLog
+from .warrant import Warrant
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +34,14 @@ _MOST_THREADS = 256
 _RECONNECT_WAIT_S = 0.3
 # Three passes settle a fleet. More are needed only while another client keeps undoing them.
 _MOST_PASSES = 9
+
+
+def _let_go(station: Station, reason: str = "the controller has stopped") -> None:
+    """One that may be on air out of reach gets a last try."""
+    station.close(reason)
+    if station.state.footprint:
+        station.connect()
+        station.close(reason)
 
 
 class Fleet:
@@ -44,20 +56,26 @@ class Fleet:
         self._site = site
         self._clock = clock
         self._silenced = silenced
-        owners = owners_for(site.all_radios, state_dir)
-        self._roll = roll = Roll(site, owners)
+        self._state_dir = state_dir
+        self._utc_s = calendar_of(clock)
+        self._owners = owners_for(site.all_radios, state_dir)
+        self._roll = Roll(site, self._owners)
+        self.log = StationLog(self._utc_s)
+        # Other threads read this, so it is replaced and never changed.
         self.stations: Mapping[str, Station] = {
-            name: Station(
-                device, radios[name], site, Claim(owners[name]), roll, clock, partial(self.may_transmit, name)
-            )
-            for name, device in site.all_radios.items()
+            name: self._station(name, radios[name]) for name in site.all_radios
         }
         self._permits: dict[str, Permit] = dict.fromkeys(self.stations)
         self._strays: dict[str, Sequence[Band]] = {}
         self._pool = ThreadPoolExecutor(_MOST_THREADS, "radio")
         self._attempts: dict[str, Future[None]] = {}
-        self._heartbeat: Heartbeat | None = None
+        self._chores: list[Chore] = []
         self._closed = False
+
+    def _station(self, name: str, radio: Radio) -> Station:
+        warrant = Warrant(name, self._site, self._utc_s, partial(self.may_transmit, name))
+        claim = Claim(self._owners[name])
+        return Station(self._site.all_radios[name], radio, warrant, claim, self._roll, self._clock, self.log)
 
     @property
     def scene(self) -> Scene:
@@ -70,11 +88,21 @@ class Fleet:
         return [station for station in self.stations.values() if station.online]
 
     def grant(self, name: str) -> Band | None:
-        permit = self._permits[name]
+        permit = self._permits.get(name)
         return permit.band if permit else None
 
+    @property
+    def grants(self) -> dict[str, Band]:
+        return {name: band for name in self.stations if (band := self.grant(name))}
+
+    @property
+    def lent(self) -> list[str]:
+        return [name for name, station in self.stations.items() if station.is_lent]
+
     def may_transmit(self, name: str) -> bool:
-        return self._site.may_transmit and not (isinstance(self._permits[name], Barred) or self._silenced())
+        return self._site.may_transmit and not (
+            isinstance(self._permits.get(name), Barred) or self._silenced()
+        )
 
     def unfit(self) -> dict[str, str]:
         """The devices whose radios cannot take part in a round, with the reason."""
@@ -84,7 +112,7 @@ class Fleet:
 
     def report(self) -> dict[str, RadioReport]:
         return {
-            name: report_on(station.state, self._permits[name], station.guard_s, station.is_lent)
+            name: report_on(station.state, self._permits.get(name), station.guard_s, station.is_lent)
             for name, station in self.stations.items()
         }
 
@@ -108,24 +136,99 @@ class Fleet:
         self._roll.require_no_mismatch()
         # Simulated time passes only in the round's own thread, whose patrols beat too.
         if not isinstance(self._clock, SimulatedClock):
-            self._heartbeat = Heartbeat(self.stations.values(), self._pool)
+            self._chores = [
+                Chore(
+                    Station.beat,
+                    lambda: [each for each in self.online if each.beat_is_due],
+                    BEAT_S / 5,
+                    self._pool,
+                ),
+                Chore(Station.mute_if_overstaying, self._overstaying, LEAD_S / 10, self._pool),
+            ]
+
+    def _overstaying(self) -> list[Station]:
+        return (
+            [each for each in self.stations.values() if each.is_overstaying]
+            if self._site.licence.ranges
+            else []
+        )
+
+    def obey_licence(self) -> None:
+        """Take back the bands that it no longer covers, and put radios on air again under any new limit."""
+        if self._site.licence.ranges:
+            now_s, licence = self._utc_s(), self._site.licence
+            self.each(Station.mute_if_overstaying, self._overstaying())
+            if not all(licence.allows(band, now_s) for band in self.grants.values()):
+                self.revoke(lambda band: not licence.allows(band, now_s))
+            elif self.scene.waiting(Cleared):
+                self.settle()
+
+    def adopt(self, site: Site, open_radio: Callable[[str], Radio]) -> list[str]:
+        """Take up a changed site. Radios that leave it are muted first, and those that it does not affect run on.
+
+        Gives those that were connected afresh.
+        """
+        old, kept = self._site, kept_radios(self._site, site)
+        leaving = [station for name, station in self.stations.items() if name not in kept]
+        wait([self._attempts.pop(each.name) for each in leaving if each.name in self._attempts])
+        self.each(partial(_let_go, reason="the operator has changed it in the site"), leaving)
+        grants = lasting_grants({name: band for name, band in self.grants.items() if name in kept}, old, site)
+        self._site = site
+        self._owners = owners_for(
+            site.all_radios, self._state_dir, {name: self._owners[name] for name in kept}
+        )
+        self._roll.adopt(site, self._owners, kept)
+        stations = {
+            name: self.stations[name] if name in kept else self._station(name, open_radio(name))
+            for name in site.all_radios
+        }
+        carried = {name: self._permits[name] if name in kept else None for name in stations}
+        for station in leaving:
+            heir = stations.get(site.renames.device(station.name))
+            if heir and heir.name not in kept and heir.device.uri == station.device.uri:
+                self.log.rename(station.name, heir.name)
+                heir.presume_on(station.state.footprint)
+                carried[heir.name] = bar if isinstance(bar := self._permits[station.name], Barred) else None
+            elif station.state.footprint:
+                self.log.rename(
+                    station.name, stray := f"{station.name}@{station.device.uri}" if heir else station.name
+                )
+                self._hold_stray(stray, sorted(station.state.footprint))
+        joining = [station for name, station in stations.items() if name not in kept]
+        for station in (each for each in joining if each.name in self._strays):
+            station.presume_on(frozenset(self._strays.pop(station.name)))
+        self._permits, self.stations = carried, stations
+        for name in kept:
+            stations[name].warrant.site = site
+        self.each(Station.mute_if_overstaying, stations.values())
+        self.retune(grants)
+        for name in kept:
+            stations[name].adopt(site.all_radios[name])
+            if has_new_signal(old, site, name):
+                stations[name].send(site.all_radios[name].transmission)
+        self.each(Station.connect, joining)
+        return [station.name for station in joining]
+
+    def _hold_stray(self, name: str, bands: Sequence[Band]) -> None:
+        self._strays[name] = bands
+        log.warning(
+            "%s is no longer in the site, but may be on air. %s stays closed until `fairband release`.",
+            name,
+            ", ".join(map(str, bands)),
+        )
 
     def assume(self, footprints: Footprints) -> None:
         """Hold the bands on which an earlier run left radios that do not answer now."""
         for name, bands in footprints.items():
-            if name in self.stations:
-                self.stations[name].presume_on(frozenset(bands))
+            if station := self.stations.get(self._site.renames.device(name)):
+                station.presume_on(frozenset(bands))
             else:
-                self._strays[name] = bands
-                log.warning(
-                    "%s is no longer in the site, but may be on air. %s stays closed until `fairband release`.",
-                    name,
-                    ", ".join(map(str, bands)),
-                )
+                self._hold_stray(name, bands)
 
     def release(self, name: str) -> None:
         """Take the operator's word that a lost radio is silent, or that a barred one is mended."""
-        self._strays.pop(name, None)
+        if self._strays.pop(name, None):
+            self.log.end(name)
         if name in self.stations:
             self._permits[name] = permits.released(self._permits[name])
             self.stations[name].presume_on(NOWHERE)
@@ -158,12 +261,16 @@ class Fleet:
 
     def retune(self, grants: Mapping[str, Band]) -> None:
         """Move the radios to the bands that they have paid for. Any other falls silent."""
+        now_s, licence = self._utc_s(), self._site.licence
         for name, permit in self._permits.items():
-            self._permits[name] = permits.granted(permit, grants.get(name), verify=self._site.sensing.verify)
+            band = grants.get(name)
+            # A range may have ended while the round was waiting for an agent.
+            licensed = band if band and licence.allows(band, now_s) else None
+            self._permits[name] = permits.granted(permit, licensed, verify=self._site.sensing.verify)
         self.settle()
 
     def revoke(self, is_closed: Callable[[Band], bool]) -> None:
-        grants = {name: band for name in self.stations if (band := self.grant(name))}
+        grants = self.grants
         for name in [name for name, band in grants.items() if is_closed(band)]:
             log.warning("%s is muted: its band, %s, is no longer free.", name, grants.pop(name))
         self.retune(grants)
@@ -187,22 +294,15 @@ class Fleet:
         self.each(Station.mute, self.online)
 
     def close(self) -> None:
-        """Mute and let go of every radio. One that may be on air out of reach gets a last try."""
-
-        def close(station: Station) -> None:
-            station.close()
-            if station.state.footprint:
-                station.connect()
-                station.close()
-
+        """Mute and let go of every radio."""
         if self._closed:
             return
         self._closed = True
         self._permits = dict.fromkeys(self.stations)
-        if self._heartbeat:
-            self._heartbeat.stop()
+        for chore in self._chores:
+            chore.stop()
         wait(self._attempts.values())
         try:
-            self.each(close, self.stations.values())
+            self.each(_let_go, self.stations.values())
         finally:
             self._pool.shutdown()

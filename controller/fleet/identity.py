@@ -1,7 +1,7 @@
 """Whether the radio that answered is the one that the site describes."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 
 from radio import RadioInfo
 
@@ -46,6 +46,12 @@ class Roll:
         self._lock = threading.Lock()
         self._serials: dict[str, str] = {}
         self._mismatches: set[Mistake] = set()
+
+    def adopt(self, site: Site, owners: Mapping[str, int], kept: Container[str]) -> None:
+        """Forget the serials of all radios but those `kept`."""
+        with self._lock:
+            self._names, self._document = {owner: name for name, owner in owners.items()}, site.document
+            self._serials = {serial: name for serial, name in self._serials.items() if name in kept}
 
     def objection(self, device: SiteRadio, info: RadioInfo) -> str | None:
         """Why this radio cannot be this device, if it cannot."""

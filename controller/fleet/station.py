@@ -25,13 +25,15 @@ from radio.link import Link
 from radio.marks import NO_MARK, Mark
 
 from ..clock import Clock
-from ..site.model import Site, SiteRadio
+from ..site.model import SiteRadio
 from ..site.transmission import Transmission
 from . import states
 from .claims import Claim
 from .identity import Roll
 from .states import NOWHERE, Footprint, Mute, Muted, Offline, OnAir, State, Step, Transmit, Tune, Tuned
+from .station_log import StationLog
 from .transmitter import Guest, Transmitter
+from .warrant import Warrant
 
 log = logging.getLogger(__name__)
 
@@ -50,26 +52,27 @@ class Station:
         self,
         device: SiteRadio,
         radio: Radio,
-        site: Site,
+        warrant: Warrant,
         claim: Claim,
         roll: Roll,
         clock: Clock,
-        may_transmit: Callable[[], bool],
+        station_log: StationLog,
     ) -> None:
         self.device = device
+        self.warrant = warrant
+        self._station_log = station_log
         self.name = device.name
         self._radio = radio
         self._clock = clock
         self._controls = controls_of(
-            radio, shared=device.transmission.external, parks_receiver=site.sensing.verify
+            radio, shared=device.transmission.external, parks_receiver=warrant.site.sensing.verify
         )
         self._claim = claim
         self._roll = roll
-        self._transmitter = Transmitter(device, radio, self._controls, site.power)
+        self._transmitter = Transmitter(device, radio, self._controls, warrant)
         self._receiver_is_back = threading.Event()
         self._receiver_is_back.set()
         self._listening_rate_hz = 0
-        self._may_transmit = may_transmit
         # An exchange with the radio may take seconds. A change of state alone must not wait for one.
         self._exchange_lock, self._state_lock = threading.RLock(), threading.Lock()
         self._state: State = Offline("not connected yet", clock.now_s())
@@ -113,9 +116,24 @@ class Station:
     def retry_is_due(self) -> bool:
         return not self.online and self._clock.now_s() >= self._retry_at_s
 
+    @property
+    def is_overstaying(self) -> bool:
+        """Whether it is on air on a band, or on terms, that no longer hold."""
+        return isinstance(state := self._state, OnAir) and not (
+            self.warrant.is_licensed(state.band) and self.warrant.terms(state.band) == self._transmitter.terms
+        )
+
+    def adopt(self, device: SiteRadio) -> None:
+        """Its entry in the site has changed, in ways that need no new connection."""
+        with self._state_lock:
+            self.device = device
+            self._station_log.note(device, self._state, self._state)
+
     def _change(self, event: Callable[[State], State]) -> None:
         with self._state_lock:
-            self._state = event(self._state)
+            before, self._state = self._state, event(self._state)
+            if self._state != before:
+                self._station_log.note(self.device, before, self._state)
 
     def _become(self, state: State) -> None:
         self._change(lambda _: state)
@@ -150,7 +168,8 @@ class Station:
                 self._radio.correct_oscillator(self.device.xo_correction_hz)
             self._controls.put_right()
             if isinstance(self._state, Offline) and self._state.refused:
-                self._transmitter.rehearse(self._state.refused, may_transmit=self._may_transmit())
+                refused = self._state.refused
+                self._transmitter.rehearse(refused, may_transmit=self.warrant.allows(refused))
             self._become(states.connected(self._radio.read_state()))
             if self._has_connected:
                 log.warning("%s is back, and muted.", self.name)
@@ -189,7 +208,7 @@ class Station:
             if isinstance(state, Offline) or not states.can_take(state, step):
                 return
             # This is asked under the lock, so that a mute from another thread is never overtaken.
-            if isinstance(step, Transmit) and not self._may_transmit():
+            if isinstance(step, Transmit) and not self.warrant.allows(step.band):
                 return
             self._become(state := states.begin(state, step))
             readback, most_db = self._transmitter.take(step, state.readback, probe)
@@ -207,7 +226,9 @@ class Station:
         change()
         state = states.connected(self._radio.read_state())
         steps: list[Step] = [Tune(before.band)] if isinstance(before, Tuned | OnAir) else []
-        steps += [Transmit(before.band)] if isinstance(before, OnAir) and self._may_transmit() else []
+        steps += (
+            [Transmit(before.band)] if isinstance(before, OnAir) and self.warrant.allows(before.band) else []
+        )
         for step in steps:
             if states.can_take(state, step):
                 state = states.finish(
@@ -222,8 +243,8 @@ class Station:
     def send(self, transmission: Transmission) -> None:
         """From now on, this is the device's own signal."""
         with self._exchange():
-            self._transmitter.transmission = transmission
-            if self.is_on_air and not self.is_lent:
+            before, self._transmitter.transmission = self._transmitter.transmission, transmission
+            if self.is_on_air and not self.is_lent and transmission != before:
                 self._start_again(self._radio.mute)
 
     @property
@@ -233,11 +254,6 @@ class Station:
     @property
     def backend(self) -> Callable[[], Backend] | None:
         return self._controls.backend
-
-    @property
-    def guests_gain_db(self) -> float:
-        """The most, for a signal of which nothing is known."""
-        return self._transmitter.most_gain_db(None, 1)
 
     def seat(self, guest: Guest) -> bool:
         """Lend the radio, unless it is offline or lent already. Its own signal gives way."""
@@ -271,6 +287,11 @@ class Station:
     def mute(self) -> None:
         self.take(Mute())
 
+    def mute_if_overstaying(self) -> None:
+        with self._exchange_lock:
+            if self.is_overstaying:
+                self.mute()
+
     def borrow_receiver(self, grant: Band | None) -> bool:
         """False if it cannot listen now. A radio keeps its grant's rate if that is fast enough, or a user streams at it."""
         with self._exchange(), suppress(RadioBusy):
@@ -302,13 +323,13 @@ class Station:
                 return self._radio.receive(center_hz, count, gain_db)
         return None
 
-    def close(self) -> None:
+    def close(self, reason: str) -> None:
         with self._exchange():
             if self.online:
                 guest = self._transmitter.guest
                 self._transmitter.unseat()
                 if guest:
-                    guest.evict("the controller has stopped")
+                    guest.evict(reason)
                 self._become(Offline("closed", self._clock.now_s(), readback=self._radio.read_state()))
                 if (
                     (marks := self._controls.read_marks())

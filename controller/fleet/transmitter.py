@@ -12,8 +12,8 @@ from radio.interface import Samples
 from radio.link import Link
 
 from ..site.model import SiteRadio
-from ..site.power import PowerSection
 from .states import Mute, Step, Transmit, Tune, tuning_of
+from .warrant import Warrant
 
 
 class Guest(Protocol):
@@ -21,6 +21,9 @@ class Guest(Protocol):
 
     def arrive(self, link: Link) -> None:
         """The radio is muted."""
+
+    def limit(self, most_gain_db: float) -> None:
+        """It is told this muted, before each `Transmit`."""
 
     def take(self, link: Link, step: Step) -> RadioState:
         """After `Transmit` and until `Mute`, it may radiate inside the band."""
@@ -37,24 +40,24 @@ class Guest(Protocol):
 class Transmitter:
     """Its `Station` calls it, with the radio's lock held."""
 
-    def __init__(
-        self, device: SiteRadio, radio: Radio, controls: Controls, power: PowerSection | None
-    ) -> None:
+    def __init__(self, device: SiteRadio, radio: Radio, controls: Controls, warrant: Warrant) -> None:
         self.guest: Guest | None = None
         self.transmission = device.transmission
         self._device = device
         self._radio = radio
         self._controls = controls
-        self._power = power
-
-    def most_gain_db(self, samples: Samples | None, rate_hz: int) -> float:
-        """The device's gain, or the most that the power limit allows."""
-        return min(self._device.tx_gain_db, self._power.most_gain_db(samples, rate_hz) if self._power else 0)
+        self._warrant = warrant
+        # Those on which it last went on air.
+        self.terms = warrant.terms(None)
 
     def take(
         self, step: Step, before: RadioState, probe: Samples | None = None
     ) -> tuple[RadioState, float | None]:
         """The readback and, for a `Transmit`, the most gain allowed."""
+        if isinstance(step, Transmit):
+            self.terms = self._warrant.terms(step.band)
+            if self.guest:
+                self.guest.limit(self.terms.most_gain_db(None, 1))
         if self.guest:
             self._controls.forget(silent=False)
             with self._controls.talking() as link:
@@ -70,7 +73,7 @@ class Transmitter:
             case Transmit():
                 rate_hz = step.band.width_hz
                 samples = self.transmission.samples(self._device.name, rate_hz) if probe is None else probe
-                most_db = self.most_gain_db(samples, rate_hz)
+                most_db = self.terms.most_gain_db(samples, rate_hz)
                 return self._radio.transmit(samples, most_db), most_db
 
     def read_state(self) -> RadioState:

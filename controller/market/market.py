@@ -1,10 +1,11 @@
-"""From bids to grants that are paid for."""
+"""From bids and bookings to grants that are paid for."""
 
 import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from mechanisms import Assignment, Band, Valuation
+from mechanisms import Assignment, Band, Valuation, check
+from mechanisms.steady import steady
 
 from ..fleet.fleet import Fleet
 from ..money.arrears import BARRED, UNPAID
@@ -15,11 +16,15 @@ from ..money.treasury import Treasury
 from ..site import Site
 from .admission import Entrants, admit, allocate, without_entities
 from .bars import bar_notice
+from .diary import Diary
 from .means import Pacer, Purses
+from .reservations import Reservations, reserve, with_bookings
+from .timetable import closed_by
 
 log = logging.getLogger(__name__)
 
 RESTING = "resting"
+UNLICENSED = "outside the licence"
 _MUTED = "muted by the operator"
 
 
@@ -38,21 +43,34 @@ class Sale:
 
 
 class Market:
+    """`before` has the bands of the last round that granted any."""
+
     def __init__(
         self,
         site: Site,
         treasury: Treasury,
         means: Pacer | Purses,
+        diary: Diary,
         fleet: Fleet,
         agents: Agents,
         silenced: Callable[[], bool],
+        before: Mapping[str, Band],
     ) -> None:
         self._site = site
         self._treasury = treasury
         self._means = means
+        self._diary = diary
         self._fleet = fleet
         self._agents = agents
         self._silenced = silenced
+        self.before = {site.renames.device(name): band for name, band in before.items()}
+
+    def reserve(self, free: Sequence[Band], now_s: float) -> Reservations:
+        if not (bookings := self._diary.bookings):
+            return Reservations(now_s)
+        site, absent = self._site, self._absent(self._site.devices, (), self._bars())
+        payers = set() if self._silenced() else set(site.entities) - self._away() - self._bars().keys()
+        return reserve(site, self._treasury, bookings, now_s, free, self._fleet.scene.held, absent, payers)
 
     def admit(
         self,
@@ -60,19 +78,30 @@ class Market:
         resting: Collection[str],
         free: Sequence[Band],
         why_closed: str | None,
+        reserved: Reservations,
     ) -> Entrants:
-        with self._treasury.reading():
-            bars = self._bars()
-        absent = self._absent(bids, resting, bars)
-        return self._means.limit(
-            admit(
-                self._site.everyone, bids, free, self._fleet.scene.held, absent, bars, why_closed or NO_ROOM
-            )
+        """A device whose booking is running takes no part in the auction, even if its band is closed."""
+        site, bars = self._site, self._bars()
+        absent = (
+            self._absent(bids, resting, bars) | dict(reserved.lost) | dict.fromkeys(reserved.honoured, "")
         )
+        closed = closed_by(site, reserved.bands, self._fleet.scene.held)
+        why = (
+            UNLICENSED
+            if not site.licence.open_at(site.problem.free, reserved.now_s) and site.licence.ranges
+            else why_closed
+        )
+        entrants = admit(site.everyone, bids, free, closed, absent, bars, why or NO_ROOM)
+        entrants = replace(entrants, sat_out={name: why for name, why in entrants.sat_out.items() if why})
+        return self._means.limit(entrants, self._diary.set_aside_coins(reserved.now_s), reserved.due_coins)
 
     def _bars(self) -> dict[str, str]:
-        notices = ((entity, bar_notice(self._treasury.books, entity)) for entity in self._site.agent_entities)
-        return {entity: notice for entity, notice in notices if notice}
+        with self._treasury.reading() as books:
+            notices = ((entity, bar_notice(books, entity)) for entity in self._site.agent_entities)
+            return {entity: notice for entity, notice in notices if notice}
+
+    def _away(self) -> set[str]:
+        return {entity for entity in self._site.agent_entities if not self._agents.is_present(entity)}
 
     def _absent(
         self, bids: Collection[str], resting: Collection[str], barred: Collection[str]
@@ -81,7 +110,7 @@ class Market:
         devices = self._site.devices
         if self._silenced():
             return dict.fromkeys(devices, _MUTED)
-        away = {entity for entity in self._site.agent_entities if not self._agents.is_present(entity)}
+        away = self._away()
         return (
             {name: AGENT_AWAY for name, device in devices.items() if device.entity in away}
             | {name: BARRED for name, device in devices.items() if device.entity in barred}
@@ -93,23 +122,40 @@ class Market:
             }
         )
 
-    def allocate(self, entrants: Entrants) -> tuple[Entrants, Assignment]:
-        return allocate(entrants, self._site.mechanism, self._treasury.books.last_without_room)
+    def allocate(
+        self, entrants: Entrants, reserved: Reservations, bids: Mapping[str, Valuation]
+    ) -> tuple[Entrants, Assignment]:
+        """Run the mechanism, keep the radios where they were as far as can be, and add the booked bands."""
+        site = self._site
+        entrants, assignment = allocate(entrants, site.mechanism, self._treasury.books.last_without_room)
+        if site.steady and assignment.grants:
+            placed = steady(entrants.problem, assignment, self.before, self._fleet.lent)
+            if placed is not assignment:
+                check(entrants.problem, assignment := placed)
+        return entrants, with_bookings(site, entrants, assignment, reserved, bids)
 
-    def collect(self, entrants: Entrants, assignment: Assignment) -> Sale:
+    def collect(self, entrants: Entrants, assignment: Assignment, reserved: Reservations) -> Sale:
         """Enter the grants that are paid for, with their payments, in one transaction."""
         treasury = self._treasury
         owed = {
-            entity: replace(invoice, multiplier=entrants.multipliers.get(entity, 1.0))
+            entity: replace(
+                invoice,
+                multiplier=entrants.multipliers.get(entity, 1.0),
+                booked_coins=reserved.owed_coins.get(entity, {}),
+                booked_devices=reserved.honoured,
+            )
             for entity, invoice in treasury.invoices(assignment, self._site.agent_entities).items()
         }
         paid = self._agents.collect(owed, self._silenced)
         if self._silenced():
             entrants, assignment = without_entities(entrants, assignment, assignment.payments.keys(), _MUTED)
         entrants, assignment = without_entities(entrants, assignment, owed.keys() - paid.keys(), UNPAID)
+        # This comes first. A crash between the two then loses the bank one round's coins, and charges nobody twice.
+        self._diary.save(reserved.after(assignment, entrants.sat_out))
         with treasury.writing():
             treasury.ledger.set_footprints(self._fleet.scene.footprints(_bands(assignment)))
-            settlement = treasury.collect(assignment, entrants.sat_out, paid)
+            settlement = treasury.collect(assignment, entrants.sat_out, paid, reserved.now_s)
+        self.before = _bands(assignment) or self.before
         new_bars = {entity: notice for entity, notice in self._bars().items() if entity in owed}
         for notice in new_bars.values():
             log.warning("%s", notice)

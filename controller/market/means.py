@@ -1,6 +1,7 @@
 """Holding each entity's bids to what it can pay: by pacing under an allowance, and otherwise by its purse."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from mechanisms.problem import with_devices
 from mechanisms.scaling import fingerprints, gains, scaled
 from mechanisms.valuations import MAX_VALUE
 
+from ..money.books import Books
 from ..money.payroll import top_up
 from ..money.treasury import Treasury
 from ..store.paces import StoredPaces
@@ -40,13 +42,22 @@ def _without(entrants: Entrants, entity: str, devices: Sequence[Device], advice:
     )
 
 
+def _ready_coins(books: Books, entity: str, set_aside: Counter[str], due: Counter[str]) -> int:
+    """What it can pay the auction now. Beside a booking's coins, the rounding of the bill may need one more."""
+    ready_coins = min(
+        books.ready_coins(entity) - due[entity], books.balance_coins(entity) - set_aside[entity]
+    )
+    return ready_coins - bool(due[entity])
+
+
 class Purses:
     """Without an allowance, an entity that may run short is held to the minimum width."""
 
     def __init__(self, treasury: Treasury) -> None:
         self._treasury = treasury
 
-    def limit(self, entrants: Entrants) -> Entrants:
+    def limit(self, entrants: Entrants, set_aside: Counter[str], due: Counter[str]) -> Entrants:
+        """Of the coins that are `set_aside` for bookings, those that are `due` go on this round's bill."""
         problem, short = entrants.problem, {}
         for entity, devices in _by_entity(problem).items():
             base = problem.base_charge * len(devices)
@@ -59,10 +70,11 @@ class Purses:
             most_coins = books.bill(entity, most).coins
             # Income that is left from a time when the site had an allowance.
             if books.earnings.undrawn_coins[entity]:
-                top_up(self._treasury, entity, devices[0].name, most_coins)
-            if books.bill(entity, base).coins > books.ready_coins(entity):
+                top_up(self._treasury, entity, devices[0].name, most_coins + due[entity])
+            ready_coins = _ready_coins(books, entity, set_aside, due)
+            if books.bill(entity, base).coins > ready_coins:
                 entrants = _without(entrants, entity, devices, "Reload its wallet.")
-            elif most_coins > books.ready_coins(entity):
+            elif most_coins > ready_coins:
                 short[entity] = (
                     f"{entity} cannot cover its bids, so it takes part at the minimum width. Reload its wallet."
                 )
@@ -85,7 +97,7 @@ class Pacer:
         self._coin = float(treasury.books.opening.coin)
         self._paces = {entity: Pace(*row) for entity, row in store.load().items()}
 
-    def limit(self, entrants: Entrants) -> Entrants:
+    def limit(self, entrants: Entrants, set_aside: Counter[str], due: Counter[str]) -> Entrants:
         problem, books = entrants.problem, self._treasury.books
         devices, gain, bids = _by_entity(problem), gains(problem), fingerprints(problem)
         base_coins = {
@@ -94,7 +106,9 @@ class Pacer:
         }
         wishes = {
             entity: Wish(
-                gain[entity], self._worth(books.balance_coins(entity) - base_coins[entity]), bids[entity]
+                gain[entity],
+                self._worth(books.balance_coins(entity) - base_coins[entity] - set_aside[entity]),
+                bids[entity],
             )
             for entity in devices
         }
@@ -107,9 +121,9 @@ class Pacer:
                 self._treasury,
                 entity,
                 own[0].name,
-                base_coins[entity] + math.ceil(most / self._coin) + bool(most),
+                base_coins[entity] + due[entity] + math.ceil(most / self._coin) + bool(most),
             )
-            spare_coins = books.ready_coins(entity) - base_coins[entity]
+            spare_coins = _ready_coins(books, entity, set_aside, due) - base_coins[entity]
             if spare_coins < 0:
                 entrants = _without(
                     entrants, entity, own, "Its income will cover them, once that is collected."

@@ -20,8 +20,10 @@ from .records import (
     Income,
     Opening,
     Payment,
+    Rename,
     Settlement,
 )
+from .renames import latest, move
 from .usage import Usage
 from .verifier import Account, Verifier
 
@@ -48,6 +50,7 @@ class Books:
     earnings: Earnings = field(default_factory=Earnings)
     arrears: Arrears = field(default_factory=Arrears)
     usage: Usage = field(default_factory=Usage)
+    renames: list[Rename] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self._coin = Fraction(self.opening.coin).as_integer_ratio()
@@ -65,7 +68,7 @@ class Books:
     @property
     def entry_format(self) -> int:
         """The oldest format whose readers know every entry so far."""
-        return ENTRY_FORMAT if self.earnings.rule else 1
+        return ENTRY_FORMAT if self.earnings.rule or self.renames else 1
 
     def accounts(self, entity: str) -> list[Account]:
         """The chains that the entity can spend. Those of a former keeper wait until that keeper is back."""
@@ -160,6 +163,34 @@ class Books:
                     self.owners[entry.device] = entry.entity
             case Settlement():
                 self._enter_round(entry)
+            case Rename():
+                self._enter_rename(entry)
+
+    def knows(self, of: str, name: str) -> bool:
+        return name in (self.entities if of == "entity" else self.owners)
+
+    def _enter_rename(self, rename: Rename) -> None:
+        """If the books know the new name too, the two are merged."""
+        if rename.old == rename.new or not rename.new or not self.knows(rename.of, rename.old):
+            raise PaymentRefused(f"there is no {rename.of} {rename.old} to rename")
+        self.renames.append(rename)
+        self.verifier.rename(rename)
+        for number, credit in self.open_credits.items():
+            if getattr(credit, rename.of) == rename.old:
+                self.open_credits[number] = credit.model_copy(update={rename.of: rename.new})
+        if rename.of == "device":
+            move(rename, self.owners, self.last_without_room, join=lambda _, kept: kept)
+            return
+        self.owners = {name: latest(entity, "entity", [rename]) for name, entity in self.owners.items()}
+        self.agent_entities = {latest(entity, "entity", [rename]) for entity in self.agent_entities}
+        earnings, usage, arrears = self.earnings, self.usage, self.arrears
+        move(rename, self.issued_coins, self.paid_coins, earnings.earned_coins, earnings.undrawn_coins)
+        move(rename, usage.hertz_rounds, usage.recent_hz, usage.recent_coins)
+        move(rename, arrears.misses, arrears.barred_through, join=max)
+        move(rename, self.carry_coins, join=lambda _, kept: kept)
+        if rule := earnings.rule:
+            move(rename, earners := dict(rule.earners), join=lambda _, kept: kept)
+            earnings.rule = rule.model_copy(update={"earners": earners})
 
     def _enter_income(self, issue: Certificate | Credit) -> None:
         if isinstance(issue, Credit):
@@ -202,4 +233,4 @@ class Books:
         self.earnings.accrue(self.balance_coins)
 
     def _payer(self, payment: Payment) -> str:
-        return self.verifier.account(payment).certificate.entity
+        return self.verifier.account(payment).entity

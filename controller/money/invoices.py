@@ -1,7 +1,7 @@
 """Bills for entities that keep their own wallets."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from mechanisms import Band
@@ -15,13 +15,16 @@ AGENT_AWAY = "its agent is away"
 class Invoice:
     """What an entity owes for a round, and the bands that it gets by paying.
 
-    The mechanism saw its bids' gains times `multiplier`.
+    The mechanism saw its bids' gains times `multiplier`. `booked_coins` is the part that its bookings cost, by
+    their numbers, and `booked_devices` have their bands by those.
     """
 
     round: int
     bill: Bill
     grants: Mapping[str, Band]
     multiplier: float = 1.0
+    booked_coins: Mapping[int, int] = field(default_factory=dict)
+    booked_devices: Container[str] = ()
 
 
 class Agents(Protocol):

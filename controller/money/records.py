@@ -121,7 +121,16 @@ class Income(Record):
     issue: Certificate | Credit = Field(discriminator="kind")
 
 
-# Agents of format 1 know all but the last two, and these only appear once a site has had an allowance.
-Entry = Opening | Certificate | Custody | Credit | Settlement | Allowance | Income
+class Rename(Record):
+    """From here on, all that the books hold under the `old` name is under the `new` one."""
+
+    kind: Literal["rename"] = "rename"
+    of: Literal["entity", "device"]
+    old: str
+    new: str
+
+
+# Agents of format 1 know all but the last three, which only appear once a site has had an allowance or a rename.
+Entry = Opening | Certificate | Custody | Credit | Settlement | Allowance | Income | Rename
 ENTRY: TypeAdapter[Entry] = TypeAdapter(Annotated[Entry, Field(discriminator="kind")])
 ENTRY_FORMAT = 2

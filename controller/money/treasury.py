@@ -21,7 +21,18 @@ from .books import Books
 from .checkpoints import CHECKPOINT_EVERY, digest_of
 from .invoices import Invoice
 from .mint import Mint
-from .records import Allowance, Certificate, Credit, Custody, Entry, Income, Lease, Payment, Settlement
+from .records import (
+    Allowance,
+    Certificate,
+    Credit,
+    Custody,
+    Entry,
+    Income,
+    Lease,
+    Payment,
+    Rename,
+    Settlement,
+)
 from .replay import blaming, replay
 from .wallet import pay
 
@@ -131,6 +142,12 @@ class Treasury:
                     )
                 self.reload(entity, device, preload_coins)
 
+    def rename(self, rename: Rename) -> None:
+        """Nothing is entered if the books do not know the old name, as when this has been done already."""
+        with self.writing():
+            if self.books.knows(rename.of, rename.old):
+                self._append(rename)
+
     def adopt(self, allowance: Allowance) -> None:
         """Put this rule of income in force, unless it is already."""
         earnings = self.books.earnings
@@ -199,13 +216,17 @@ class Treasury:
         )
 
     def collect(
-        self, assignment: Assignment, sat_out: Mapping[str, str], by_agents: Mapping[str, Sequence[Payment]]
+        self,
+        assignment: Assignment,
+        sat_out: Mapping[str, str],
+        by_agents: Mapping[str, Sequence[Payment]],
+        time_s: float,
     ) -> Settlement:
         """Enter a round's grants and their payments. Call this inside `writing`."""
         books, invoices = self.books, self.invoices(assignment, assignment.payments)
         settlement = Settlement(
             round=books.rounds + 1,
-            time=stamp(datetime.now(UTC)),
+            time=stamp(datetime.fromtimestamp(time_s, UTC)),
             mechanism=assignment.mechanism,
             grants={
                 name: Lease(entity=grant.entity, low_hz=grant.band.low_hz, high_hz=grant.band.high_hz)

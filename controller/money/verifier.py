@@ -6,18 +6,29 @@ from dataclasses import dataclass, field
 from ..errors import PaymentRefused
 from .bank import is_signed
 from .chain import walk
-from .records import Certificate, Hex64, Opening, Payment
+from .records import Certificate, Hex64, Opening, Payment, Rename
 
 
 @dataclass
 class Account:
-    """The public side of a chain. `head` is the last link revealed."""
+    """The public side of a chain. `head` is the last link revealed.
+
+    Its `entity` and `device` are those of the certificate, until they are renamed.
+    """
 
     certificate: Certificate
     head: Hex64
     spent: int = 0
     last_round: int = 0
     last_coins: int = 0
+    entity: str = ""
+    device: str = ""
+
+    def __post_init__(self) -> None:
+        self.entity, self.device = (
+            self.entity or self.certificate.entity,
+            self.device or self.certificate.device,
+        )
 
     @property
     def remainder(self) -> int:
@@ -38,12 +49,20 @@ class Verifier:
         self._tails = {each.certificate.tail for each in self.accounts}
         unspent: dict[str, list[Account]] = {}
         for each in self.accounts:
-            unspent.setdefault(each.certificate.entity, []).append(each)
+            if each.remainder:
+                unspent.setdefault(each.entity, []).append(each)
         self._unspent = unspent
 
     def forget_spent(self) -> None:
         """Drop the chains that hold no coins, so that the books do not grow with the ledger."""
         self.accounts = [each for each in self.accounts if each.remainder]
+        self._index()
+
+    def rename(self, rename: Rename) -> None:
+        """A chain is still cited by the device and the serial on its certificate."""
+        for account in self.accounts:
+            if getattr(account, rename.of) == rename.old:
+                setattr(account, rename.of, rename.new)
         self._index()
 
     def unspent(self, entity: str) -> list[Account]:
@@ -107,4 +126,4 @@ class Verifier:
         account.head, account.last_round, account.last_coins = payment.link, payment.round, payment.coins
         account.spent += payment.coins
         if not account.remainder:
-            self._unspent[account.certificate.entity].remove(account)
+            self._unspent[account.entity].remove(account)

@@ -24,7 +24,7 @@ def pay(
     shares = {device: coins * width_hz // total_hz for device, width_hz in widths_hz.items()}
     taken = []
     for account in accounts:
-        device = account.certificate.device
+        device = account.device
         taken.append(min(shares.get(device, 0), account.remainder))
         shares[device] = shares.get(device, 0) - taken[-1]
     lacking = coins - sum(taken)

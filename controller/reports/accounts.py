@@ -1,5 +1,6 @@
 """How each entity stands: its money, and its share of the spectrum. All of it follows from the public ledger."""
 
+from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
 
@@ -7,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from ..money.books import Books
 from ..money.checkpoints import unseal
+from ..money.renames import move
 from ..money.replay import blaming
 from ..money.usage import RECENT_ROUNDS, shares
 from ..store.ledger import Ledger
@@ -59,6 +61,14 @@ def standings(books: Books, entities: Iterable[str], period_s: float) -> dict[st
     return {entity: of(entity) for entity in entities}
 
 
+def _granted_between(start: Books, end: Books) -> Counter[str]:
+    before = start.usage.hertz_rounds.copy()
+    for rename in end.renames[len(start.renames) :]:
+        if rename.of == "entity":
+            move(rename, before)
+    return end.usage.hertz_rounds - before
+
+
 def spans(ledger: Ledger, now: Books) -> list[Span]:
     """The whole ledger in spans, oldest first, from its checkpoints alone."""
     entries = ledger.checkpoint_entries()
@@ -70,7 +80,7 @@ def spans(ledger: Ledger, now: Books) -> list[Span]:
             first_round=start.rounds + 1,
             last_round=end.rounds,
             time=end.time,
-            shares=shares(end.usage.hertz_rounds - start.usage.hertz_rounds),
+            shares=shares(_granted_between(start, end)),
         )
         for start, end in pairwise([Books(now.verifier), *past, now])
         if end.rounds > start.rounds

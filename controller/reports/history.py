@@ -15,6 +15,7 @@ from ..files.times import stamp
 from ..fleet.report import RadioReport
 from ..money.books import Books
 from ..money.records import Bill, Lease, Settlement
+from ..money.renames import latest
 from ..store.ledger import Ledger
 
 _PAGE = 200
@@ -81,11 +82,19 @@ def rounds_between(
         yield from islice(all_rounds(ledger, start - 1), max(0, stop - start))
 
 
-def _as_text(name: str) -> str:
+def as_text(name: str) -> str:
     return f"'{name}" if _NOT_PLAIN_TEXT.match(name) else name
 
 
-def write_csv(rounds: Iterable[PastRound], entity_of: dict[str, str], out: TextIO) -> None:
+def _owner_then(device: str, past: PastRound, books: Books) -> str:
+    """A round does not say whose a device was that sat out. If the entity had a bill, this is its name on that."""
+    now = books.owners.get(latest(device, "device", books.renames), "")
+    return next(
+        (each for each in past.bills if books.renames and latest(each, "entity", books.renames) == now), now
+    )
+
+
+def write_csv(rounds: Iterable[PastRound], books: Books, out: TextIO) -> None:
     """One row for each device in each round. An entity's price stands on its first row only, so that sums are right."""
     writer = csv.writer(out)
     writer.writerow(_COLUMNS)
@@ -93,15 +102,15 @@ def write_csv(rounds: Iterable[PastRound], entity_of: dict[str, str], out: TextI
         unlisted = dict(past.bills)
         for device in [*past.grants, *past.sat_out]:
             lease, radio = past.grants.get(device), past.radios.get(device)
-            entity = lease.entity if lease else entity_of.get(device, "")
+            entity = lease.entity if lease else _owner_then(device, past, books)
             bill = unlisted.pop(entity, None)
             writer.writerow(
                 [
                     past.round,
                     past.time,
                     past.mechanism,
-                    _as_text(entity),
-                    _as_text(device),
+                    as_text(entity),
+                    as_text(device),
                     *((lease.low_hz, lease.high_hz) if lease else ("", "")),
                     *((bill.price, bill.coins) if bill else ("", "")),
                     radio.status if radio else "",

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 
 from mechanisms import Band
-from mechanisms.band import merge
+from mechanisms.band import merge, subtract
 
 from ..clock import Clock
 from ..fleet.fleet import Fleet
@@ -39,6 +39,13 @@ class Lookout:
         self._due_s = -math.inf
         self._heard_at_s: dict[Band, float] = {}
         self.latest: Occupancy | None = None
+
+    def adopt(self, site: Site) -> None:
+        """What has been heard stays closed. New spectrum is listened to, for the whole time, before it is used."""
+        if subtract([site.band], [self._site.band]):
+            self._due_s, self.latest = -math.inf, None
+        self._due_s = min(self._due_s, self._clock.now_s() + site.sensing.interval_s)
+        self._site = site
 
     @property
     def incumbents(self) -> tuple[Band, ...]:

@@ -64,11 +64,15 @@ class Survey:
         )
 
 
-def survey(site: Site, fleet: Fleet, threshold_db: float | None = None) -> Survey:
-    """Each radio sends a probe in turn, in spectrum that a scan has found free, while the others listen."""
+def survey(site: Site, fleet: Fleet, threshold_db: float | None = None, *, now_s: float) -> Survey:
+    """Each radio sends a probe in turn, in licensed spectrum that a scan has found free, while the others listen."""
     stations = [fleet.stations[name] for name in site.devices]
     _require_online(stations)
-    free = subtract(site.problem.free, scan(site, fleet).closed)
+    if not (licensed := site.licence.open_at(site.problem.free, now_s)):
+        raise site.error(
+            ("licence",), "no range is in force now, and a survey transmits. Run it while one is."
+        )
+    free = subtract(licensed, scan(site, fleet).closed)
     widest = max(free, key=lambda band: band.width_hz, default=None)
     if widest is None or widest.width_hz < MHZ:
         raise FairbandError("No megahertz of the band is free for a probe. Run `fairband scan` to see why.")
@@ -118,7 +122,7 @@ def _probe_in_turn(
         sender.take(Transmit(band), _PROBE)
         if not isinstance(sending := sender.state, OnAir):
             _require_online(stations)
-            raise FairbandError("The survey was stopped before it finished.")
+            raise FairbandError("The survey was stopped, or the licence ended, before it finished.")
         sent_dbm = (site.power.full_scale_dbm if site.power else FULL_OUTPUT_DBM) + sending.gain_db
         sent_dbm += 20 * math.log10(TX_PEAK / DAC_FULL_SCALE)
         captures = listen([station for station in stations if station is not sender])

@@ -1,4 +1,4 @@
-"""Keeping the radios right while a round lasts: the latch, incumbents, drift and checks over the air."""
+"""Keeping the radios right while a round lasts: the latch, the licence, incumbents, drift and checks over the air."""
 
 import logging
 import threading
@@ -42,9 +42,17 @@ class Watch:
         self._hurried = threading.Event()
         self._latched = False
 
+    def adopt(self, site: Site) -> None:
+        self._site = site
+        if self.lookout and site.sensing.enabled:
+            self.lookout.adopt(site)
+        else:
+            self.lookout = Lookout(site, self._fleet, self._clock) if site.sensing.enabled else None
+
     def patrol(self, ledger: Ledger) -> None:
         """Take the operator's orders, read every radio back, and put right what is wrong."""
         self._obey_latch()
+        self._fleet.obey_licence()
         for name in ledger.take_releases():
             self._fleet.release(name)
         self._fleet.patrol()
@@ -66,10 +74,14 @@ class Watch:
             air_check.verify(self._site, self._fleet, self._evidence_dir)
             self._fleet.settle()
 
-    def keep(self, period_s: float, ledger: Ledger) -> None:
+    def keep(self, period_s: float, ledger: Ledger, is_outdated: Callable[[], bool]) -> None:
+        """Until the period is over, or the round `is_outdated`. That is asked at least once."""
         patrol_s = min(period_s / 2, _LONGEST_PATROL_S)
         end_s, next_patrol_s = self._clock.now_s() + period_s, self._clock.now_s() + patrol_s
-        while not (self._stopping() or self._hurried.is_set()) and self._clock.now_s() < end_s:
+        while True:
+            self._fleet.obey_licence()
+            if self._stopping() or is_outdated() or self._hurried.is_set() or self._clock.now_s() >= end_s:
+                break
             self._obey_latch()
             self._sense()
             if self._clock.now_s() >= next_patrol_s:

@@ -1,5 +1,6 @@
 """The web application: the routes, the page, and how errors are answered."""
 
+import asyncio
 import logging
 from collections import Counter
 from collections.abc import AsyncIterator
@@ -13,7 +14,7 @@ from starlette.exceptions import HTTPException
 from ..errors import PaymentRefused, StoreError
 from ..messages import Refusal
 from ..site.document import dotted
-from . import entity_routes, operator_routes, public_routes, signal_routes
+from . import booking_routes, entity_routes, operator_routes, public_routes, signal_routes
 from .door import Door, refusal
 from .gate import routes as gate_routes
 from .lab import Lab
@@ -44,8 +45,9 @@ def create_app(lab: Lab) -> FastAPI:
         lifespan=lifespan,
     )
     app.state.lab, app.state.streams, app.state.visits = lab, Counter(), {}
+    app.state.booking_turn = asyncio.Lock()
     app.add_middleware(Door, lab=lab)
-    for routes in (public_routes, entity_routes, signal_routes, operator_routes, gate_routes):
+    for routes in (public_routes, entity_routes, signal_routes, booking_routes, operator_routes, gate_routes):
         app.include_router(routes.router, prefix="/v1", responses={"4XX": {"model": Refusal}})
     app.add_api_route("/metrics", public_routes.metrics, include_in_schema=False)
     for file in files(__package__).joinpath("page").iterdir():

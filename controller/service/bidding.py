@@ -4,7 +4,8 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from pydantic import TypeAdapter, ValidationError
@@ -13,7 +14,7 @@ from mechanisms import InvalidBid
 
 from ..site import Site
 from ..site.bid import Bid
-from ..store.bids import StoredBids
+from ..store.bids import Row, StoredBids
 
 log = logging.getLogger(__name__)
 
@@ -38,30 +39,46 @@ class Bidding:
         self, site: Site, store: StoredBids, rounds: int, now_s: Callable[[], float] = time.time
     ) -> None:
         self.now_s = now_s
-        self._site = site
         self._store = store
-        self._lock = threading.Lock()
-        self._orders = {name: Order(device.bid) for name, device in site.devices.items()}
+        self._lock, self._on_disk = threading.Lock(), threading.Lock()
         self._taken_for = rounds
-        self._unsaved: dict[str, Order | None] = {}
+        self._unsaved: dict[tuple[str, str], Order | None] = {}
         self._saved: asyncio.Task[int] | None = None
         self._writing = asyncio.Lock()
-        for (entity, name), (text, until_s) in store.load().items():
-            if name in site.devices and site.devices[name].entity == entity:
+        self._load(site)
+
+    def _load(self, site: Site) -> None:
+        orders = {name: Order(device.bid) for name, device in site.devices.items()}
+        for (entity, name), (text, until_s) in self._store.load().items():
+            if site.owns(entity, name):
                 try:
                     bid = _STORED.validate_json(text)
-                    self._orders[name] = Order(bid and site.checked_bid(name, bid), until_s)
+                    orders[name] = Order(bid and site.checked_bid(name, bid), until_s)
                 except (InvalidBid, ValidationError):
                     log.warning(
                         "The stored bid of %s no longer suits the site, so the site file's stands.", name
                     )
+        with self._lock:
+            self._site, self._orders = site, orders
+
+    @contextmanager
+    def changing(self, site: Site) -> Iterator[None]:
+        """No bid is stored while the file is brought in line with this site."""
+        with self._on_disk:
+            yield
+            self._load(site)
 
     def of(self, entity: str) -> dict[str, Order]:
-        devices, now_s = self._site.devices, self.now_s()
+        now_s = self.now_s()
         with self._lock:
             return {
-                name: each.at(now_s) for name, each in self._orders.items() if devices[name].entity == entity
+                name: each.at(now_s) for name, each in self._orders.items() if self._site.owns(entity, name)
             }
+
+    def awake(self) -> set[str]:
+        now_s = self.now_s()
+        with self._lock:
+            return {name for name, order in self._orders.items() if order.at(now_s).bid}
 
     def take(self, round_number: int) -> dict[str, Bid]:
         """The bids for a round, of the devices that do not rest. Any that arrives from now on counts for the next."""
@@ -70,12 +87,12 @@ class Bidding:
             self._taken_for = round_number
             return {name: bid for name, order in self._orders.items() if (bid := order.at(now_s).bid)}
 
-    async def change(self, orders: Mapping[str, Order | None]) -> int:
+    async def change(self, entity: str, orders: Mapping[str, Order | None]) -> int:
         """Give orders, or with None return to the site file's. Gives the first round in which they count.
 
         All that arrive during one write share the next, so a crowd costs no more writes than one bidder.
         """
-        self._unsaved |= orders
+        self._unsaved |= {(entity, name): order for name, order in orders.items()}
         self._saved = self._saved or asyncio.create_task(self._save_when_free())
         return await asyncio.shield(self._saved)
 
@@ -84,19 +101,22 @@ class Bidding:
             batch, self._unsaved, self._saved = self._unsaved, {}, None
             return await asyncio.to_thread(self._save, batch)
 
-    def _save(self, batch: Mapping[str, Order | None]) -> int:
-        devices = self._site.devices
-        self._store.save(
-            {
-                (devices[name].entity, name): (
-                    _STORED.dump_json(order.bid, by_alias=True).decode(),
-                    order.until_s,
-                )
-                if order
-                else None
-                for name, order in batch.items()
+    def _save(self, batch: Mapping[tuple[str, str], Order | None]) -> int:
+        with self._on_disk:
+            site = self._site
+            # The site may have changed while these waited.
+            named = {
+                (site.renames.entity(entity), site.renames.device(name)): order
+                for (entity, name), order in batch.items()
             }
-        )
-        with self._lock:
-            self._orders |= {name: order or Order(devices[name].bid) for name, order in batch.items()}
-            return self._taken_for + 1
+            orders = {key: order for key, order in named.items() if site.owns(*key)}
+            self._store.save({key: _as_row(order) if order else None for key, order in orders.items()})
+            with self._lock:
+                self._orders |= {
+                    name: order or Order(site.devices[name].bid) for (_, name), order in orders.items()
+                }
+                return self._taken_for + 1
+
+
+def _as_row(order: Order) -> Row:
+    return _STORED.dump_json(order.bid, by_alias=True).decode(), order.until_s

@@ -25,6 +25,8 @@ _BODY_TIMEOUT_S, _SIGNAL_TIMEOUT_S = 10, 120
 _MOST_CALLERS = 10_000
 # Python runs one thread at a time, so a busy event loop would slow the round. Requests wait for it instead.
 _LONGEST_YIELD_S = 0.25
+# While names change, a token may lead to an entity that the site does not have yet.
+_LONGEST_CHANGE_S = 10.0
 _NEVER_WAIT = ("/v1/health", "/v1/mute", "/v1/ledger", "/v1/me/wallet", "/v1/me/payments", "/v1/me/chains")
 
 
@@ -61,6 +63,8 @@ class Door:
         if lab.in_round and is_http and scope["path"] not in _NEVER_WAIT:
             rounds = lab.rounds
             await lab.bell.until(lambda: not lab.in_round or lab.rounds > rounds, _LONGEST_YIELD_S)
+        if lab.is_changing and scope["path"] not in ("/v1/health", "/v1/mute"):
+            await lab.bell.until(lambda: not lab.is_changing, _LONGEST_CHANGE_S)
         try:
             scope["caller"] = self._identify(scope)
             waiting: list[Message] = (
@@ -97,7 +101,7 @@ def token_in(scope: Scope) -> str | None:
 
 def require_own(lab: Lab, entity: str, names: Iterable[str]) -> None:
     for name in names:
-        if name not in lab.site.devices or lab.site.devices[name].entity != entity:
+        if not lab.site.owns(entity, name):
             raise HTTPException(
                 403, f"{entity} has no device {name[:100]}. It has {', '.join(lab.bidding.of(entity))}."
             )

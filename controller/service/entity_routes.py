@@ -1,20 +1,19 @@
 """Routes for an entity's own affairs. The token alone says whose, so no request can name another's."""
 
 import asyncio
-from datetime import UTC, datetime
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query
 
 from mechanisms import InvalidBid
 
-from ..files.times import stamp
+from ..files.times import stamp_at
 from ..messages import Accepted, Me, NewChain, OpenBill, OwnGrant, Remittance, Rest, Wallet
 from ..money.records import Certificate, Lease
 from ..site.bid import Bid
 from .bidding import Order
 from .door import AnyCaller, Entity, TheLab, require_own
-from .formats import KnownFormat, require_format
+from .formats import KnownFormat, require_format, tell_of_change
 from .till import LONGEST_POLL_S
 
 Lifetime = Annotated[
@@ -36,13 +35,10 @@ def me(lab: TheLab, caller: AnyCaller) -> Me:
         entity=entity,
         bids={name: order.bid for name, order in orders.items() if order.bid},
         resting=[name for name, order in orders.items() if not order.bid],
-        bids_until={
-            name: stamp(datetime.fromtimestamp(order.until_s, UTC))
-            for name, order in orders.items()
-            if order.until_s
-        },
+        bids_until={name: stamp_at(order.until_s) for name, order in orders.items() if order.until_s},
         signals=lab.signals.of(entity),
-        balance_coins=lab.treasury.balances_coins()[entity],
+        balance_coins=lab.treasury.balances_coins().get(entity, 0),
+        set_aside_coins=lab.controller.diary.set_aside_coins(lab.controller.utc_s())[entity],
     )
     if report:
         own.round, own.bill = report.settlement.round, report.settlement.bills.get(entity)
@@ -71,14 +67,14 @@ async def set_bids(
             raise HTTPException(422, str(error)) from None
     until_s = None if for_s is None else lab.bidding.now_s() + for_s
     orders = {name: Order(bid, until_s) if bid else None for name, bid in bids.items()}
-    return Accepted(first_round=await lab.bidding.change(orders))
+    return Accepted(first_round=await lab.bidding.change(entity, orders))
 
 
 @router.post("/rest")
 async def rest(lab: TheLab, entity: Entity, rest: Rest) -> Accepted:
     """Give up these devices' bands. They are muted, pay nothing and take no room, until they next bid."""
     require_own(lab, entity, rest.devices)
-    return Accepted(first_round=await lab.bidding.change(dict.fromkeys(rest.devices, Order(None))))
+    return Accepted(first_round=await lab.bidding.change(entity, dict.fromkeys(rest.devices, Order(None))))
 
 
 @router.get("/wallet")
@@ -93,8 +89,10 @@ async def wallet(
         raise HTTPException(
             409, f"The controller keeps the wallet of {entity}. For an agent, the site needs wallet: agent."
         )
-    require_format(lab, known)
+    require_format(lab, entity, known)
     lab.till.note_presence(entity)
+    version = lab.site_version
+    tell_of_change(lab, entity, known)
 
     def new_bill() -> OpenBill | None:
         found = lab.till.open_invoice(entity)
@@ -105,7 +103,7 @@ async def wallet(
             name: Lease(entity=entity, low_hz=band.low_hz, high_hz=band.high_hz)
             for name, band in invoice.grants.items()
         }
-        bids = {name: lab.round_bids[name] for name in grants}
+        bids = {name: lab.round_bids[name] for name in grants if name not in invoice.booked_devices}
         return OpenBill(
             id=bill_id,
             round=invoice.round,
@@ -113,15 +111,22 @@ async def wallet(
             grants=grants,
             bids=bids,
             multiplier=invoice.multiplier,
+            booked_coins=dict(invoice.booked_coins),
         )
 
     def work() -> Wallet:
         bill = new_bill()
         with lab.treasury.reading() as books:
             credits = [credit for credit in books.open_credits.values() if credit.entity == entity]
-            return Wallet(entries=lab.treasury.entries, credits=credits, bill=bill)
+            return Wallet(
+                entries=lab.treasury.entries, credits=credits, bill=bill, site_version=lab.site_version
+            )
 
-    await lab.bell.until(lambda: new_bill() or lab.finished.is_set(), LONGEST_POLL_S if wait else 0)
+    await lab.bell.until(
+        lambda: new_bill() or lab.finished.is_set() or lab.site_version != version,
+        LONGEST_POLL_S if wait else 0,
+    )
+    tell_of_change(lab, entity, known)
     return await asyncio.to_thread(work)
 
 

@@ -1,26 +1,33 @@
 """A running service's state. One thread runs the rounds, and the requests read what it leaves."""
 
+import math
+import secrets
 import threading
 import time
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Self
 
 from radio import Radio
 
+from ..clock import Clock
 from ..messages import Status
 from ..reports.accounts import standings
 from ..reports.history import PastRound
+from ..reports.notices import file_notices, licence_now
 from ..reports.round_report import RoundReport
 from ..round import Controller
 from ..site import Site
 from ..site.bid import Bid
+from ..site.on_disk import OnDisk
 from ..store.bids import StoredBids
 from ..store.signals import StoredSignals
 from ..store.tokens import Tokens
 from .bell import Bell
 from .bidding import Bidding
+from .booked import booked
 from .metrics import Metrics
 from .signals import Signals
 from .till import Till
@@ -36,18 +43,42 @@ class Lab:
         state_dir: Path | None,
         period_s: float | None,
         radios: Mapping[str, Radio] | None = None,
+        clock: Clock | None = None,
     ) -> None:
-        self.site = site
-        self.period_s = site.period_s if period_s is None else period_s
+        self._period_s = period_s
         self.bell = Bell()
         self.till = Till(site.money.deadline_s, self.bell.ring)
-        self.controller = Controller(site, state_dir, radios=radios, agents=self.till)
-        self.capturing = {name: threading.Lock() for name in site.devices}
+        self.controller = Controller(site, state_dir, radios=radios, clock=clock, agents=self.till)
+        self.controller.around_a_change = self._changing
+        self.capturing: dict[str, threading.Lock] = {}
+        self._take_up(site)
         self.metrics = Metrics(self.status)
         self.report: RoundReport | None = None
         self.round_bids: Mapping[str, Bid] = {}
-        self.in_round = False
+        self.in_round = self.is_changing = False
+        self.agents_versions: dict[str, str] = {}
         self.finished = threading.Event()
+
+    @property
+    def period_s(self) -> float:
+        return self.site.period_s if self._period_s is None else self._period_s
+
+    def _take_up(self, site: Site) -> None:
+        self.capturing = {name: threading.Lock() for name in site.devices} | self.capturing
+        self.till.deadline_s = site.money.deadline_s
+        self.site, self.site_version, self._on_disk = site, secrets.token_hex(8), OnDisk(site)
+
+    @contextmanager
+    def _changing(self, site: Site) -> Iterator[None]:
+        self.is_changing = True
+        try:
+            with self.bidding.changing(site), self.signals.changing(site):
+                yield
+            self.till.follow(site.renames)
+            self._take_up(site)
+        finally:
+            self.is_changing = False
+            self.bell.ring()
 
     def __enter__(self) -> Self:
         with ExitStack() as self._resources:
@@ -55,7 +86,7 @@ class Lab:
             self.rounds = self.treasury.books.rounds
             self.tokens = self._resources.enter_context(Tokens(self.controller.state_dir))
             store = self._resources.enter_context(StoredBids(self.controller.state_dir))
-            self.bidding = Bidding(self.site, store, self.rounds)
+            self.bidding = Bidding(self.site, store, self.rounds, self.controller.utc_s)
             signals = self._resources.enter_context(StoredSignals(self.controller.state_dir))
             self.signals = Signals(self.site, self.controller.fleet, signals)
             self._resources = self._resources.pop_all()
@@ -98,8 +129,12 @@ class Lab:
 
     def status(self) -> Status:
         report, lookout = self.report, self.controller.lookout
+        site, now_s, site_file = self.site, self.controller.utc_s(), self._on_disk.verdict()
+        licence, notices = licence_now(site, now_s)
+        coming = [each for each in self.controller.diary.bookings if each.touches(now_s, math.inf)]
+        offset = datetime.fromtimestamp(now_s, UTC).astimezone(site.zone).utcoffset()
         with self.treasury.reading() as books:
-            accounts = standings(books, self.site.entities, self.period_s)
+            accounts = standings(books, site.entities, self.period_s)
         return Status(
             last_round=PastRound(**dict(report.settlement), radios=dict(report.radios)) if report else None,
             muted=self.controller.latch.is_set(),
@@ -108,4 +143,11 @@ class Lab:
             incumbents=[(band.low_hz, band.high_hz) for band in lookout.incumbents] if lookout else [],
             sweeps=lookout.sweeps if lookout else 0,
             accounts=accounts,
+            site_version=self.site_version,
+            site_file=site_file,
+            licence=licence,
+            bookings=booked(coming, site, now_s),
+            time_zone=site.zone_name,
+            utc_offset_s=round(offset.total_seconds()) if offset else 0,
+            notices=[*notices, *file_notices(site_file)],
         )

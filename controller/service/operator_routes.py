@@ -75,4 +75,8 @@ def issue_token(lab: TheLab, holder: Holder) -> Token:
 @router.post("/tokens/revoke", status_code=204)
 def revoke_token(lab: TheLab, holder: Holder) -> None:
     """Revoke the holder's token."""
-    lab.tokens.revoke(_caller(lab, holder))
+    lab.tokens.revoke(
+        Caller(holder.entity)
+        if holder.entity and lab.tokens.has_one(Caller(holder.entity))
+        else _caller(lab, holder)
+    )

@@ -10,7 +10,7 @@ from fastapi.responses import PlainTextResponse, StreamingResponse
 
 from mechanisms import Band
 
-from ..messages import DeviceInfo, Edges, Health, SiteInfo, Spectrum, Status
+from ..messages import BookingTerms, DeviceInfo, Edges, Health, SiteInfo, Spectrum, Status
 from ..money.replay import books_of
 from ..reports.accounts import Span, spans
 from ..reports.history import PastRound, read_rounds
@@ -71,6 +71,9 @@ def site(lab: TheLab) -> SiteInfo:
         },
         edges=None if problem.graph is None else list(problem.graph.edges()),
         horizon_rounds=site.horizon_rounds if site.income_coins else None,
+        bookings=BookingTerms.model_validate(dict(site.bookings) | {"price": f"{site.bookings.price:f}"})
+        if site.bookings
+        else None,
     )
 
 
@@ -112,7 +115,7 @@ async def rounds(
 def ledger(lab: TheLab, request: Request, after: After = 0, known: KnownFormat = 1) -> list[Sealed]:
     """Up to 200 sealed entries, from which anyone can verify every payment."""
     if (caller := request.scope["caller"]) and caller.entity in lab.site.agent_entities:
-        require_format(lab, known)
+        require_format(lab, caller.entity, known)
     return lab.treasury.ledger.page(after, _PAGE)
 
 

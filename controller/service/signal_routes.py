@@ -1,7 +1,6 @@
 """Routes by which an entity uses its radios without a script."""
 
 import asyncio
-from datetime import UTC, datetime
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Request
@@ -9,7 +8,7 @@ from fastapi import APIRouter, HTTPException, Query, Request
 from radio import BadRecording
 from radio.chips import rx_gain_range_db
 
-from ..files.times import stamp
+from ..files.times import stamp_at
 from ..messages import CaptureRequest, Sent
 from ..reports.captures import Captured, captured
 from ..sensing.listening import capture_unclipped
@@ -58,8 +57,8 @@ def capture(lab: TheLab, entity: Entity, asked: CaptureRequest) -> Captured:
     """Record what the device hears, at the rate that it has."""
     require_own(lab, entity, [asked.device])
     fleet, chip = lab.controller.fleet, lab.site.devices[asked.device].chip
-    station, grant, round_number = fleet.stations[asked.device], fleet.grant(asked.device), lab.rounds
-    if not station.online or (readback := station.state.readback) is None:
+    station, grant, round_number = fleet.stations.get(asked.device), fleet.grant(asked.device), lab.rounds
+    if not station or not station.online or (readback := station.state.readback) is None:
         raise HTTPException(409, f"{asked.device} is out of reach. See `fairband status`.")
     center_hz = asked.center_hz or (readback.center_hz if grant else lab.site.band.center_hz)
     most, (least_db, most_db) = int(LONGEST_CAPTURE_S * readback.sample_rate_hz), rx_gain_range_db(center_hz)
@@ -79,7 +78,7 @@ def capture(lab: TheLab, entity: Entity, asked: CaptureRequest) -> Captured:
         trial = capture_unclipped(station, center_hz, _TRIAL_SAMPLES) if asked.gain_db is None else None
         gain_db = round(trial.gain_db) if trial else asked.gain_db or 0
         time, taken = (
-            stamp(datetime.now(UTC)),
+            stamp_at(lab.controller.utc_s()),
             station.receive(center_hz, asked.samples or _USUAL_SAMPLES, gain_db),
         )
     finally:

@@ -2,6 +2,8 @@
 
 import logging
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -22,22 +24,36 @@ class Signals:
         self._fleet = fleet
         self._store = store
         self._lock = threading.Lock()
-        self._lengths: dict[str, int] = {}
-        for entity, name, rate_hz, data in store.load():
-            if name in site.devices and site.devices[name].entity == entity:
+        self._sent: dict[str, Transmission] = {}
+        self._load()
+
+    def _load(self) -> None:
+        """A radio that is sending its stored signal already is left alone."""
+        sent, self._sent = self._sent, {}
+        for entity, name, rate_hz, data in self._store.load():
+            if self._site.owns(entity, name):
                 try:
-                    self._use(name, self._transmission(name, data, rate_hz))
+                    transmission = self._transmission(name, data, rate_hz)
+                    self._use(name, sent.get(name, transmission))
                 except BadRecording:
                     log.warning(
                         "The stored signal of %s no longer suits the site, so the site file's stands.", name
                     )
+                    self._fleet.stations[name].send(self._site.devices[name].transmission)
+
+    @contextmanager
+    def changing(self, site: Site) -> Iterator[None]:
+        with self._lock:
+            yield
+            self._site = site
+            self._load()
 
     def of(self, entity: str) -> dict[str, int]:
         """The number of samples, for each of its devices that has one."""
         return {
-            name: count
-            for name, count in self._lengths.copy().items()
-            if self._site.devices[name].entity == entity
+            name: len(each.recording.samples)
+            for name, each in self._sent.copy().items()
+            if each.recording and self._site.owns(entity, name)
         }
 
     def _transmission(self, name: str, data: bytes, rate_hz: float | None) -> Transmission:
@@ -57,7 +73,7 @@ class Signals:
 
     def _use(self, name: str, transmission: Transmission) -> None:
         self._fleet.stations[name].send(transmission)
-        self._lengths[name] = len(transmission.recording.samples) if transmission.recording else 0
+        self._sent[name] = transmission
 
     def set(self, name: str, data: bytes, rate_hz: float | None) -> str | None:
         """Gives a warning if part of it is cut off on its present band or, without one, on the widest."""
@@ -74,4 +90,4 @@ class Signals:
         with self._lock:
             self._store.remove(device.entity, name)
             self._fleet.stations[name].send(device.transmission)
-            self._lengths.pop(name, None)
+            self._sent.pop(name, None)

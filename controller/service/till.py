@@ -9,6 +9,7 @@ from ..errors import PaymentRefused
 from ..money.invoices import Invoice
 from ..money.records import Payment
 from ..money.treasury import Treasury
+from ..site.model import Renames
 
 # An agent asks for work at least this often.
 LONGEST_POLL_S = 2.0
@@ -18,7 +19,7 @@ _PRESENCE_S = LONGEST_POLL_S + 3
 
 class Till:
     def __init__(self, deadline_s: float, announce: Callable[[], None]) -> None:
-        self._deadline_s = deadline_s
+        self.deadline_s = deadline_s
         self._announce = announce
         self._changed = threading.Condition()
         self._seen_s: dict[str, float] = {}
@@ -28,6 +29,9 @@ class Till:
 
     def note_presence(self, entity: str) -> None:
         self._seen_s[entity] = time.monotonic()
+
+    def follow(self, renames: Renames) -> None:
+        self._seen_s = {renames.entity(entity): seen_s for entity, seen_s in self._seen_s.copy().items()}
 
     def is_present(self, entity: str) -> bool:
         return entity in self._seen_s and time.monotonic() - self._seen_s[entity] < _PRESENCE_S
@@ -40,7 +44,7 @@ class Till:
         with self._changed:
             self._id, self._invoices, self._paid = secrets.token_hex(8), invoices, {}
             self._announce()
-            end_s = time.monotonic() + self._deadline_s
+            end_s = time.monotonic() + self.deadline_s
             while (
                 len(self._paid) < len(invoices) and not give_up() and (left_s := end_s - time.monotonic()) > 0
             ):

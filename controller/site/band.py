@@ -11,7 +11,7 @@ from mechanisms.band import merge, subtract
 
 from ..files.limits import MAX_EXCLUSIONS
 from ..files.units import hertz
-from .fields import Hertz, Section, WrongKey
+from .fields import Hertz, Section, WrongKey, listed
 from .plans import PLANS, Plan
 
 _CHANNELS_SCHEMA = {"type": ["integer", "string"], "examples": [21, "23-27"]}
@@ -39,10 +39,6 @@ def _exclusion(written: object) -> range | Band:
         ) from None
 
 
-def _listed(written: object) -> object:
-    return [written] if isinstance(written, str) else written
-
-
 Channels = Annotated[object, PlainValidator(_channels), WithJsonSchema(_CHANNELS_SCHEMA)]
 Exclusion = Annotated[
     object, PlainValidator(_exclusion), WithJsonSchema({"anyOf": [_CHANNELS_SCHEMA, _EDGES_SCHEMA]})
@@ -55,7 +51,7 @@ class BandSection(Section):
     plan_name: Literal["us", "eu"] | None = Field(None, alias="plan")
     low_hz: Hertz | None = Field(None, alias="low")
     high_hz: Hertz | None = Field(None, alias="high")
-    channels: Annotated[list[Channels], Field(min_length=1), BeforeValidator(_listed)] | None = None
+    channels: Annotated[list[Channels], Field(min_length=1), BeforeValidator(listed)] | None = None
     exclude: list[Exclusion] = Field(
         [], max_length=MAX_EXCLUSIONS, description="Ranges or channels inside the band that nobody may use."
     )

@@ -43,6 +43,11 @@ def _name(text: str) -> str:
     return text
 
 
+def listed(written: object) -> object:
+    """One entry may stand for a list of one."""
+    return [written] if isinstance(written, str) else written
+
+
 def _with_unit(parse: Callable[[object], object], example: str) -> tuple[BeforeValidator, WithJsonSchema]:
     return BeforeValidator(parse), WithJsonSchema({"type": ["string", "number"], "examples": [example]})
 

@@ -29,6 +29,7 @@ _SPELLINGS = {
     **dict.fromkeys(
         ("chip", "position", "x", "y", "form", "beta", "demand", "points", "xo_correction", "transmit"), ""
     ),
+    "formerly": "",
 }
 _COLUMNS = {
     word.replace("_", ""): column
@@ -48,13 +49,17 @@ _PLAINLY_GROUPED = re.compile(
 )
 
 
+def inventory_path(document: Document) -> Path | None:
+    written = document.get("devices")
+    name = written if isinstance(written, str) else document.get("devices", "file")
+    return Path(document.file).parent / name if isinstance(name, str) else None
+
+
 def merge_inventory(document: Document) -> None:
     """Add the devices of the file that the site's `devices` key names."""
-    written, encoding = document.get("devices"), document.get("devices", "encoding")
-    name = written if isinstance(written, str) else document.get("devices", "file")
-    if not isinstance(name, str):
+    encoding = document.get("devices", "encoding")
+    if (path := inventory_path(document)) is None:
         return
-    path = Path(document.file).parent / name
     try:
         rows = read_rows(read_text(path, encoding if isinstance(encoding, str) else None), str(path))
         _Inventory(document, str(path)).merge(list(islice(rows, MAX_DEVICES + _TITLE_ROWS + 2)))
@@ -173,7 +178,7 @@ class _Inventory:
             return
         keys: dict[str, object] = {
             key: cells[key]
-            for key in ("uri", "tx_gain", "serial", "xo_correction", "transmit")
+            for key in ("uri", "tx_gain", "serial", "xo_correction", "transmit", "formerly")
             if key in cells
         }
         keys |= {"chip": cells["chip"].lower()} if "chip" in cells else {}

@@ -22,13 +22,17 @@ from radio.chips import CHIPS
 from ..errors import BadFile
 from ..files.text import read_text
 from .band_checks import check_band
+from .calendar import zone_named
 from .document import Document, KeyPath, parse_document
-from .inventory import merge_inventory
-from .model import Site, SiteDevice, SiteRadio
+from .inventory import inventory_path, merge_inventory
+from .licence import Licence
+from .licence_checks import read_licence
+from .model import Renames, Site, SiteDevice, SiteRadio
 from .money import income_fault
 from .positions import in_metres
 from .references import check_references
 from .schema import InterferenceSection, RadioSection, SiteFile
+from .sources import stamps
 from .transmission import read_transmission
 from .validation import validate
 
@@ -40,7 +44,9 @@ Positions = Mapping[str, tuple[float, float]]
 
 def load_site(path: str | PathLike[str]) -> Site:
     """Read a site file. `BadFile` names the line, the key and the fix of each mistake in it."""
+    sources = stamps([Path(path)])
     document = parse_document(read_text(Path(path)), str(path))
+    sources = {**sources, **stamps(filter(None, [inventory_path(document)]))}
     merge_inventory(document)
     check_references(document)
     written = validate(document)
@@ -52,9 +58,10 @@ def load_site(path: str | PathLike[str]) -> Site:
     }
     check_band(document, written, devices | monitors)
     income_coins = _incomes(document, written)
+    licence = read_licence(document, written)
     if document.mistakes:
         raise BadFile(document.mistakes)
-    everyone = _problem(document, written, devices)
+    everyone = _problem(document, written, devices, licence)
     awake = [each for each in everyone.devices if devices[each.name].bid]
     some_rest = len(awake) < len(devices)
     return Site(
@@ -79,6 +86,20 @@ def load_site(path: str | PathLike[str]) -> Site:
             name for name, entity in written.entities.items() if entity.wallet == "agent"
         ),
         document=document,
+        steady=written.mechanism.steady,
+        zone=zone_named(written.time_zone),
+        licence=licence,
+        bookings=written.bookings,
+        renames=Renames(
+            {keys.formerly: name for name, keys in written.entities.items() if keys.formerly},
+            {
+                keys.formerly: name
+                for entity in written.entities.values()
+                for name, keys in entity.devices.items()
+                if keys.formerly
+            },
+        ),
+        sources={**sources, **stamps(file for each in devices.values() for file in each.transmission.files)},
     )
 
 
@@ -137,11 +158,15 @@ def _radio(key_path: KeyPath, keys: RadioSection, positions_m: Positions) -> dic
     }
 
 
-def _problem(document: Document, written: SiteFile, devices: Mapping[str, SiteDevice]) -> Problem:
+def _problem(
+    document: Document, written: SiteFile, devices: Mapping[str, SiteDevice], licence: Licence
+) -> Problem:
     bidders = [device.bidder(device.bid) for device in devices.values()]
     try:
         graph = _graph(written.interference, devices)
-        return replace(written.mechanism.rules, devices=bidders, free=written.band.free, graph=graph)
+        return replace(
+            written.mechanism.rules, devices=bidders, free=licence.ever(written.band.free), graph=graph
+        )
     except InvalidBid as error:
         document.flag((*devices[str(error.device)].key_path, "valuation"), error.reason)
     except InvalidProblem as error:

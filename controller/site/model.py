@@ -2,8 +2,10 @@
 
 import math
 import os
+import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import tzinfo
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -15,18 +17,21 @@ from radio.chips import MUTE_GAIN_DB
 
 from ..errors import BadFile, BadInput
 from .bid import Bid
+from .calendar import BookingsSection
 from .document import Document, KeyPath
+from .licence import Licence
 from .money import MoneySection
 from .plans import Plan
 from .power import PowerSection
 from .schema import RadiosSection, SensingSection
 from .simulation import SimulationSection
+from .sources import Sources
 from .transmission import Transmission
 from .wording import suggest
 
 _NO_BID = Log(0, 1)
-# A site with no pause between rounds counts its horizon in rounds of the usual length.
-_USUAL_PERIOD_S = 2.0
+# A site with no pause between rounds counts its horizon, and its bookings, in rounds of the usual length.
+USUAL_PERIOD_S = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,11 +64,26 @@ class SiteDevice(SiteRadio):
 
 
 @dataclass(frozen=True)
+class Renames:
+    """From each former name to the present one."""
+
+    entities: Mapping[str, str] = field(default_factory=dict)
+    devices: Mapping[str, str] = field(default_factory=dict)
+
+    def entity(self, name: str) -> str:
+        return self.entities.get(name, name)
+
+    def device(self, name: str) -> str:
+        return self.devices.get(name, name)
+
+
+@dataclass(frozen=True)
 class Site:
     """`problem` holds the file's own bids, its free spectrum, its graph and its rules.
 
     If some devices rest, `problem` leaves them out, and `with_resting` has them all. `income_coins` is each
-    entity's income in a round, and is empty without an allowance.
+    entity's income in a round, and is empty without an allowance. The free spectrum lies inside the licence, but
+    need not all be open now. A `zone` of None is the machine's.
     """
 
     name: str
@@ -85,6 +105,12 @@ class Site:
     document: Document = field(repr=False, compare=False)
     with_resting: Problem | None = None
     income_coins: Mapping[str, int] = field(default_factory=dict)
+    steady: bool = True
+    zone: tzinfo | None = None
+    licence: Licence = field(default_factory=Licence)
+    bookings: BookingsSection | None = None
+    renames: Renames = field(default_factory=Renames)
+    sources: Sources = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def everyone(self) -> Problem:
@@ -97,16 +123,28 @@ class Site:
 
     @property
     def horizon_rounds(self) -> int:
-        return max(1, round(self.money.horizon_s / (self.period_s or _USUAL_PERIOD_S)))
+        return max(1, round(self.money.horizon_s / (self.period_s or USUAL_PERIOD_S)))
 
     @cached_property
     def all_radios(self) -> Mapping[str, SiteRadio]:
         return {**self.devices, **self.monitors}
 
     @property
+    def zone_name(self) -> str | None:
+        return str(self.zone) if self.zone else None
+
+    @cached_property
+    def first_devices(self) -> Mapping[str, str]:
+        """By entity."""
+        return {device.entity: name for name, device in reversed(list(self.devices.items()))}
+
+    @property
     def may_transmit(self) -> bool:
         """Real radios stay muted until the site says where their signal goes."""
         return self.radios.backend == "mock" or self.radios.environment is not None
+
+    def owns(self, entity: str, device: str) -> bool:
+        return device in self.devices and self.devices[device].entity == entity
 
     def radios_named(self, names: Sequence[str] | None) -> list[str]:
         """These, each once, or with none given, all."""
@@ -136,14 +174,31 @@ class Site:
     def error(self, path: KeyPath, message: str) -> BadFile:
         return self.document.error(path, message)
 
-    def assign(self, mechanism: str | None = None) -> Assignment:
-        """One checked assignment from the file's own bids. An impossible site is bad input."""
-        if not self.problem.devices:
-            return Assignment(choose(self.problem, mechanism or self.mechanism).__name__, {}, {})
+    def assign(self, mechanism: str | None = None, at_s: float | None = None) -> Assignment:
+        """One checked assignment from the file's own bids, inside the licence as it is now or at `at_s`.
+
+        An impossible site is bad input.
+        """
+        free = self.licence.open_at(self.problem.free, time.time() if at_s is None else at_s)
+        if free == self.problem.free:
+            return self._assign(self.problem, mechanism, ("band",))
+        if not free:
+            raise self.error(
+                ("licence",), "no range is in force at this time. Give `assign` another, with --at."
+            )
+        return self._assign(replace(self.problem, free=free, slots=None), mechanism, ("licence",))
+
+    def require_possible(self) -> None:
+        """Refuse a site whose devices would not fit even with every range of its licence in force."""
+        self._assign(self.problem, None, ("licence",) if self.licence.ranges else ("band",))
+
+    def _assign(self, problem: Problem, mechanism: str | None, blamed: KeyPath) -> Assignment:
+        if not problem.devices:
+            return Assignment(choose(problem, mechanism or self.mechanism).__name__, {}, {})
         try:
-            return assign(self.problem, mechanism or self.mechanism)
+            return assign(problem, mechanism or self.mechanism)
         except (Infeasible, InvalidProblem) as error:
-            raise self.error(("band",), str(error)) from None
+            raise self.error(blamed, str(error)) from None
 
 
 def state_dir_of(site_path: Path, given: str | PathLike[str] | None = None) -> Path:

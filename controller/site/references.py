@@ -71,6 +71,8 @@ def check_references(document: Document) -> None:
                 (*path, "position"), "interference.range needs each device's position. Add [x, y] in metres."
             )
     _refuse_degrees_as_metres(document)
+    _check_former_names(document, {name: ("entities", name) for name, _ in _items(document.get("entities"))})
+    _check_former_names(document, paths)
     for path, name in _mentions(document):
         if name not in paths or (path[0], paths[name][0]) == ("interference", "monitors"):
             hint = suggest(name, paths) if len(document.mistakes) < _MOST_SUGGESTIONS else "Fix the name."
@@ -78,6 +80,18 @@ def check_references(document: Document) -> None:
     for path, pair in _lists(document, "interference", "edges"):
         if len(pair) == 2 and pair[0] == pair[1]:
             document.flag(path, "this joins a device to itself. Name two devices, or remove it.")
+
+
+def _check_former_names(document: Document, paths: dict[str, KeyPath]) -> None:
+    heirs: dict[str, str] = {}
+    for name, path in paths.items():
+        if not isinstance(former := document.get(*map(str, path), "formerly"), str):
+            continue
+        if former in paths:
+            message = f"the site still has a {former}. Remove this key, or give that one another name."
+            document.flag((*path, "formerly"), message)
+        elif heirs.setdefault(former, name) != name:
+            document.flag((*path, "formerly"), f"{heirs[former]} was {former} too. Keep one of the two.")
 
 
 def _refuse_degrees_as_metres(document: Document) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from mechanisms import MHZ, InvalidProblem, Problem
 from radio import SettingRefused
@@ -13,8 +13,10 @@ from radio.driver import require_valid_gain
 from radio.recordings import SIGMF_SUFFIXES
 from radio.uri import canonical_uri
 
+from ..files.limits import MAX_LICENCE_RANGES
 from .band import BandSection
 from .bid import Bid
+from .calendar import BookingsSection, RangeSection, ZoneName
 from .fields import Decibels, Hertz, Metres, Name, Seconds, Section, WrongKey
 from .money import MoneySection
 from .positions import Position
@@ -52,6 +54,7 @@ class MechanismSection(Section):
     guard_hz: Hertz = Field(0, alias="guard", description="A gap to keep between neighbours' bands.")
     base_charge: float = Field(0.6, description="The price of the minimum width, per device and round.")
     slots: int | None = Field(None, description="SAM's number of slots. By default, the fewest that work.")
+    steady: bool = Field(True, description="Place the bands so that few radios move.")
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -66,7 +69,7 @@ class MechanismSection(Section):
     @property
     def rules(self) -> Problem:
         """A problem with these rules, and as yet no devices or spectrum."""
-        return Problem([], [], **{key: value for key, value in self if key != "name"})
+        return Problem([], [], **{key: value for key, value in self if key not in ("name", "steady")})
 
 
 class RadiosSection(Section):
@@ -148,6 +151,9 @@ class DeviceSection(RadioSection):
         "test", description="test, external (your own program streams the samples), or a SigMF recording."
     )
     tx_gain_db: Annotated[Decibels, _radio_accepts(require_valid_gain)] = Field(-30.0, alias="tx_gain")
+    formerly: Name | None = Field(
+        None, description="Its earlier name, whose money, bid and bookings it takes."
+    )
 
 
 class InventorySection(Section):
@@ -171,6 +177,7 @@ class EntitySection(Section):
         "controller", description="Who keeps the secrets of its money."
     )
     share: Decimal = Field(Decimal(1), gt=0, le=10**6, description="Its income is the allowance times this.")
+    formerly: Name | None = Field(None, description="Its earlier name, whose money, bids and token it takes.")
     devices: dict[Name, DeviceSection] = Field({}, validate_default=True)
 
     _has_devices = field_validator("devices")(_not_empty)
@@ -181,7 +188,14 @@ class SiteFile(Section):
 
     site: Name
     period_s: Seconds = Field(2.0, alias="period", ge=0, description="How long a round lasts.")
+    time_zone: ZoneName | None = Field(
+        None, examples=["Europe/London"], description="By default, the machine's."
+    )
     band: BandSection
+    licence: Annotated[list[RangeSection], Field(min_length=1, max_length=MAX_LICENCE_RANGES)] | None = Field(
+        None, description="With this section, nothing is granted outside it."
+    )
+    bookings: BookingsSection | None = Field(None, description="Without this section, nothing can be booked.")
     mechanism: MechanismSection = MechanismSection.model_validate({})
     money: MoneySection = MoneySection.model_validate({})
     radios: RadiosSection = RadiosSection.model_validate({})
@@ -197,10 +211,17 @@ class SiteFile(Section):
 
     _has_entities = field_validator("entities")(_not_empty)
 
+    @field_validator("licence", "bookings", mode="before")
+    @classmethod
+    def _a_heading_is_not_nothing(cls, written: Any, info: ValidationInfo) -> Any:
+        """A licence whose ranges have been commented out must not open the whole band."""
+        return written if written is not None else [] if info.field_name == "licence" else {}
+
 
 def json_schema() -> dict[str, Any]:
     """The site file's JSON Schema, for editors."""
     schema = SiteFile.model_json_schema()
     schema["properties"]["devices"]["anyOf"].append({"type": "string"})
     schema["$defs"]["BandSection"]["properties"]["channels"]["anyOf"].append({"type": ["integer", "string"]})
+    schema["$defs"]["RangeSection"]["properties"]["hours"]["anyOf"].append({"type": "string"})
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

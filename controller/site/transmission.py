@@ -7,7 +7,7 @@ from pathlib import Path
 
 from radio import BadRecording, ofdm_waveform
 from radio.interface import Samples
-from radio.recordings import Recording, read_recording
+from radio.recordings import Recording, read_recording, sigmf_paths
 from radio.waveforms import fit_to_rate
 
 log = logging.getLogger(__name__)
@@ -26,6 +26,10 @@ class Transmission:
     external: bool = False
     path: Path | None = None
     recording: Recording | None = None
+
+    @property
+    def files(self) -> list[Path]:
+        return [self.path, *sigmf_paths(self.path)] if self.path else []
 
     def samples(self, name: str, rate_hz: int) -> Samples | None:
         if self.external:

@@ -25,3 +25,15 @@ def exclusive(state_dir: Path, holder: str) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def is_held(state_dir: Path) -> bool:
+    if not (state_dir / "lock").exists():
+        return False
+    try:
+        with exclusive(state_dir, ""):
+            return False
+    except StoreError:
+        raise
+    except FairbandError:
+        return True

@@ -78,6 +78,10 @@ class Air:
     def cable(self, one: str, other: str, loss_db: float) -> None:
         self._cables_db[frozenset((one, other))] = loss_db
 
+    def _rewire(self, unplaced_loss_db: Callable[[str, str], float]) -> None:
+        """Take out every cable, for a site that has changed."""
+        self._cables_db, self._unplaced_loss_db = {}, unplaced_loss_db
+
     def add_incumbent(self, signals: Sequence[Signal], start_s: float = 0, stop_s: float = math.inf) -> None:
         """Signals that reach every radio alike, between two times counted from the air's creation."""
         with self.lock:

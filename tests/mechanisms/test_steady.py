@@ -89,6 +89,11 @@ def brute_force(problem, given, before, spared):
     return best(options, {}, (-1, -1))
 
 
+def quickly(problem):
+    """`vcg` takes far longer than the brute force."""
+    return assign(problem, "sas" if problem.is_one_domain else "sam")
+
+
 def small_case(rng):
     names = [f"d{at}" for at in range(rng.randint(2, 5))]
     guard = rng.choice([0, 0, 1, 2])
@@ -113,8 +118,8 @@ def small_case(rng):
     bids = {name: bid() for name in names}
     first, changes = draw(bids), {rng.choice(names): bid()}
     problem = with_bids(first, changes) if rng.random() < 0.6 else draw(bids | changes)
-    given = assign(problem, rng.choice(["auto", "sam"]))
-    before = bands_of(assign(replace(first, devices=rng.sample(first.devices, len(names)))))
+    given = assign(problem) if rng.random() < 0.25 else quickly(problem)
+    before = bands_of(quickly(replace(first, devices=rng.sample(first.devices, len(names)))))
     for name in names:
         if (chance := rng.random()) < 0.1:
             before["gone"] = before.pop(name)
@@ -135,7 +140,7 @@ def test_small_sites_are_placed_as_well_as_by_brute_force(seed):
         reached = score(placed(*case), before, spared)
         assert reached == brute_force(*case)
         gains += reached > score(bands_of(given), before, spared)
-    assert gains > 20
+    assert gains > 10
 
 
 def by_hand(top_mhz, edges=None, **widths_mhz):

@@ -5,6 +5,7 @@ grant. Every change that could break that is made muted.
 """
 
 import errno
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -35,7 +36,10 @@ def write(link: Link, place: Place, name: str, value: object) -> None:
 
 
 class Interlock:
-    """It starts from a muted radio. Set `allowed`, and then `settle`. `settled` is called after each time."""
+    """It starts from a muted radio. Set `allowed` and, muted, `most_gain_db`, and then `settle`.
+
+    `settled` is called after each time.
+    """
 
     def __init__(
         self, link: Link, most_gain_db: float, is_wanted: Callable[[], bool], settled: Callable[[], None]
@@ -44,7 +48,7 @@ class Interlock:
         self.center_hz = int(link.get("tx_lo"))
         self.rate_hz = self._bandwidth_hz = 0
         self.is_filtered = self.is_live = False
-        self._gain_db = self._most_gain_db = most_gain_db
+        self.most_gain_db, self._asked_gain_db = most_gain_db, math.inf
         self._is_wanted = is_wanted
         self._settled = settled
         self._inspector = Inspector(link, shared=True)
@@ -53,6 +57,10 @@ class Interlock:
     @property
     def is_inside(self) -> bool:
         return self.allowed is not None and fits(self.allowed, self.center_hz, self.rate_hz)
+
+    @property
+    def _gain_db(self) -> float:
+        return min(self.most_gain_db, self._asked_gain_db)
 
     @property
     def readback(self) -> RadioState:
@@ -86,7 +94,7 @@ class Interlock:
         self.settle(link)
 
     def set_gain(self, link: Link, gain_db: float) -> None:
-        self._gain_db = min(self._most_gain_db, int(gain_db / TX_GAIN_STEP_DB) * TX_GAIN_STEP_DB)
+        self._asked_gain_db = int(gain_db / TX_GAIN_STEP_DB) * TX_GAIN_STEP_DB
         if self.is_live:
             link.set("tx_hardwaregain_chan0", self._gain_db)
 

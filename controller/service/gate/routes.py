@@ -27,7 +27,8 @@ router = APIRouter(prefix="/gate")
 @dataclass(frozen=True)
 class _Held:
     visit: Visit
-    caller: Caller
+    device: str
+    token: str
     over: asyncio.Event = field(default_factory=asyncio.Event)
 
 
@@ -47,7 +48,7 @@ async def hold(socket: WebSocket, device: str = "", strict: bool = False) -> Non
     except GateShut as error:
         return await socket.send_denial_response(refusal(422 if error.for_good else 409, str(error)))
     visits = socket.app.state.visits
-    visits[visit.id] = held = _Held(visit, caller)
+    visits[visit.id] = held = _Held(visit, device, token_in(socket.scope) or "")
     last = None
     try:
         with suppress(WebSocketDisconnect, RuntimeError):
@@ -56,7 +57,7 @@ async def hold(socket: WebSocket, device: str = "", strict: bool = False) -> Non
             last = await _first_of(
                 _keep_told(socket, lab, held, device, bell),
                 _until_closed(socket),
-                _until_ended(socket, lab, held),
+                _until_ended(lab, held),
             )
     finally:
         del visits[visit.id]
@@ -87,11 +88,17 @@ async def _until_closed(socket: WebSocket) -> None:
         pass
 
 
-async def _until_ended(socket: WebSocket, lab: Lab, held: _Held) -> GateWord:
+async def _until_ended(lab: Lab, held: _Held) -> GateWord:
     """This sends nothing, so that a user who has stopped reading cannot put it off."""
     while held.visit.ending is None and not lab.finished.is_set():
-        if lab.tokens.caller(token_in(socket.scope) or "") != held.caller:
+        version, caller = lab.site_version, lab.tokens.caller(held.token)
+        if caller is None:
             return GateWord(notice="This token is revoked. Ask the operator for a new one.", for_good=True)
+        # In the middle of a rename, the token and the site may name the entity differently.
+        if not (
+            lab.site.owns(caller.entity or "", held.device) or lab.is_changing or lab.site_version != version
+        ):
+            return GateWord(notice=f"{held.device} is no longer {caller.entity}'s.", for_good=True)
         await asyncio.sleep(_TICK_S)
     return GateWord(notice=f"The radio is gone: {held.visit.ending or 'the service has stopped'}")
 
@@ -123,7 +130,7 @@ def _standing(lab: Lab, device: str) -> str:
 @router.websocket("/{visit_id}")
 async def pass_through(socket: WebSocket, visit_id: str) -> None:
     held: _Held | None = socket.app.state.visits.get(visit_id)
-    if held is None or held.caller != socket.scope["caller"]:
+    if held is None or held.token != token_in(socket.scope):
         return await socket.send_denial_response(
             refusal(404, "That radio is not held with this token. Connect again.")
         )

@@ -106,6 +106,11 @@ class Seat:
             link.write(place, "rf_bandwidth", str(rate_hz))
         self._interlock.load_usual_filter(link, rate_hz)
 
+    def limit(self, most_gain_db: float) -> None:
+        if most_gain_db != self._most_gain_db:
+            self._tell(f"This radio's gain is now limited to {most_gain_db:g} dB.")
+        self._interlock.most_gain_db = self._most_gain_db = most_gain_db
+
     def take(self, link: Link, step: Step) -> RadioState:
         was_allowed = self._interlock.allowed
         match step:

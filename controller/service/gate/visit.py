@@ -38,7 +38,9 @@ class Visit:
         self.id = secrets.token_urlsafe(16)
         self.ending: str | None = None
         self.is_over = False
-        self._station = station = fleet.stations[device]
+        if (station := fleet.stations.get(device)) is None:
+            raise GateShut(f"{device} is being changed by the operator. Try again.")
+        self._station = station
         self._wake = wake
         self._notices: queue.Queue[str] = queue.Queue(_MOST_NOTICES)
         # A user's connections take turns here, so that no more than one stands between the fleet and the radio.
@@ -59,7 +61,7 @@ class Visit:
             partial(fleet.grant, device),
             self.tell,
             self._evict,
-            most_gain_db=station.guests_gain_db,
+            most_gain_db=station.warrant.terms(fleet.grant(device)).most_gain_db(None, 1),
             strict=strict,
         )
         out_of_reach = GateShut(f"{device} is out of reach, or busy. See `fairband status`.")

@@ -35,6 +35,7 @@ ROUTES = {
             "events",
             "checkpoint",
             "shares",
+            "bookings",
         )
     },
     ("GET", "/v1/me"): ("any token", None),
