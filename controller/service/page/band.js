@@ -1,6 +1,7 @@
 // The band in the last round, above the recent rounds on the same scale.
 
 import { Chart, line, scale, shortName, textWidth, ticks } from "./chart.js";
+import { excluded, unlicensedNow } from "./closed.js";
 import { byId, colourOf, lookUp, megahertz, span, svg } from "./dom.js";
 
 const ROW_PX = 17;
@@ -12,24 +13,21 @@ const block = (x, [low, high], y, height, attributes, ...children) =>
 function frequencyScale(site, status) {
   const [low, high] = site.band.map((hz) => textWidth(megahertz(hz)) / 2);
   const margin = Math.max(textWidth("MHz") + low, textWidth(String(status.last_round?.round ?? 0))) + 8;
-  return scale(...site.band, margin, byId("band").clientWidth - high - 2);
+  const x = scale(...site.band, margin, byId("band").clientWidth - high - 2);
+  return (hz) => x(Math.max(site.band[0], Math.min(site.band[1], hz)));
 }
 
-// Grants that share spectrum go in different lanes.
-function inLanes(grants) {
+// Grants that share spectrum go in different lanes. One from before the band was changed may lie outside it.
+function inLanes(grants, [low, high]) {
   const ends = [];
-  const placed = Object.entries(grants).sort(([, a], [, b]) => a.low_hz - b.low_hz).map(([name, lease]) => {
+  const inView = Object.entries(grants).filter(([, lease]) => lease.low_hz < high && lease.high_hz > low);
+  const placed = inView.sort(([, a], [, b]) => a.low_hz - b.low_hz).map(([name, lease]) => {
     const open = ends.findIndex((end) => end <= lease.low_hz);
     const lane = open < 0 ? ends.length : open;
     ends[lane] = lease.high_hz;
     return { name, lease, lane };
   });
   return { placed, lanes: Math.max(1, ends.length) };
-}
-
-function holes(site) {
-  const edges = [site.band[0], ...site.free.flat(), site.band[1]];
-  return edges.flatMap((low, at) => (at % 2 === 0 && edges[at + 1] > low ? [[low, edges[at + 1]]] : []));
 }
 
 function spectrumTrace(chart, spectrum, x, left, top, height) {
@@ -52,7 +50,7 @@ function grantLabels(chart, name, lease, { x, y, width, height }) {
 
 export function drawBand(site, status, spectrum) {
   const x = frequencyScale(site, status);
-  const { placed, lanes } = inLanes(status.last_round?.grants ?? {});
+  const { placed, lanes } = inLanes(status.last_round?.grants ?? {}, site.band);
   const channels = Object.entries(site.channels);
   const top = channels.length ? 20 : 2;
   const traceHeight = spectrum.levels_db.length ? 90 : 0;
@@ -77,7 +75,9 @@ export function drawBand(site, status, spectrum) {
   const marks = channels.length ? [site.band[0], ...channels.map(([, edges]) => edges[1])] : ticks(...site.band, chart.width / 60);
   chart.show(
     `The band, with ${placed.length} grants. The table of radios lists them.`,
-    holes(site).map((edges) => block(x, edges, top, bottom - top, { class: "shut" })),
+    excluded(site).map((edges) => block(x, edges, top, bottom - top, { class: "shut" })),
+    unlicensedNow(site, status).map(([low_hz, high_hz]) =>
+      block(x, [low_hz, high_hz], top, bottom - top, { class: "unlicensed" }, svg("title", {}, `${span({ low_hz, high_hz })} MHz is not licensed now`))),
     status.incumbents.map((edges) => block(x, edges, top, bottom - top, { class: "incumbent" })),
     marks.map((hz) => line(x(hz), top, x(hz), bottom)),
     chart.label(0, bottom + 12, "MHz", "start"),
@@ -92,7 +92,7 @@ export function drawHistory(site, status, rounds) {
   const x = frequencyScale(site, status);
   const chart = new Chart("history", Math.max(1, rounds.length) * ROW_PX + 2);
   chart.show("The bands granted in recent rounds.", rounds.toReversed().map((past, row) => {
-    const { placed, lanes } = inLanes(past.grants);
+    const { placed, lanes } = inLanes(past.grants, site.band);
     const height = (ROW_PX - 4) / lanes;
     return [
       chart.label(x(site.band[0]) - 6, (row + 0.5) * ROW_PX, String(past.round), "end"),

@@ -1,10 +1,9 @@
 // The form in which an entity edits its bids, and rests its devices.
 
 import { drawCurve } from "./curve.js";
-import { byId, count, html, lookUp, moment } from "./dom.js";
+import { byId, count, devicesOf, listDevices, lookUp, moment } from "./dom.js";
 
 const inMegahertz = (hz) => parseFloat(hz) / 1e6;
-const devicesOf = (me) => [...Object.keys(me.bids), ...me.resting];
 const say = (className, textContent) => Object.assign(byId("bid-result"), { className, textContent });
 
 function typedBid() {
@@ -63,12 +62,8 @@ export class BidForm {
     byId("rest").addEventListener("click", send(async (name) => `Rests from round ${(await rest([name])).first_round}.`));
   }
 
-  // Lists the entity's devices, unless they are listed already.
   open() {
-    const [names, listed] = [devicesOf(this.#state.me), new Set(Array.from(byId("device").options, (option) => option.value))];
-    if (names.length === listed.size && names.every((name) => listed.has(name))) return;
-    byId("device").replaceChildren(...names.map((name) => html("option", { value: name }, name)));
-    this.#load();
+    if (listDevices("device", devicesOf(this.#state.me))) this.#load();
   }
 
   close() {

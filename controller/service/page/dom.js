@@ -25,6 +25,25 @@ export const megahertz = (hz) => String(Number((hz / 1e6).toFixed(3)));
 export const megasamples = (hz) => `${Number((hz / 1e6).toFixed(6))} MS/s`;
 export const span = (lease) => `${megahertz(lease.low_hz)}–${megahertz(lease.high_hz)}`;
 
+export const devicesOf = (me) => [...Object.keys(me.bids), ...me.resting];
+// Messages put commands in backquotes.
+export const withCode = (text) => text.split("`").map((part, at) => (at % 2 ? html("code", {}, part) : part));
+
+// Rewriting text would drop a selection that the user is about to copy.
+export function write(id, text) {
+  if (byId(id).textContent !== text) byId(id).textContent = text;
+}
+
+// Fills a <select>, unless it has these names already, and keeps the choice if it can. Says whether the choice changed.
+export function listDevices(id, names) {
+  const select = byId(id);
+  const [chosen, listed] = [select.value, new Set(Array.from(select.options, (option) => option.value))];
+  if (names.length === listed.size && names.every((name) => listed.has(name))) return false;
+  select.replaceChildren(...names.map((name) => html("option", { value: name }, name)));
+  if (names.includes(chosen)) select.value = chosen;
+  return select.value !== chosen;
+}
+
 export function swatch(colour) {
   const node = html("span", { class: "swatch" });
   node.style.background = colour;

@@ -2,8 +2,11 @@
 
 import { drawBand, drawHistory } from "./band.js";
 import { BidForm } from "./bidding.js";
+import { BookingsPanel } from "./bookings.js";
+import { setClockBy } from "./clock.js";
 import { byId } from "./dom.js";
 import { drawGraph } from "./graph.js";
+import { showNotices } from "./notices.js";
 import { RadioPanel } from "./radio.js";
 import { Shares } from "./shares.js";
 import { fillAccounts, fillLegend, fillRadios, fillRounds } from "./tables.js";
@@ -22,6 +25,10 @@ const radioPanel = new RadioPanel(state, {
   reset: (device) => order("DELETE", `me/signal?${new URLSearchParams({ device })}`),
   capture: (asked) => call("POST", "me/captures", asked),
 });
+const bookingsPanel = new BookingsPanel(state, {
+  book: (asked) => order("POST", "bookings", asked),
+  cancel: (id) => order("DELETE", `bookings?id=${id}`),
+});
 
 async function call(method, path, body, token = sessionStorage.getItem("token")) {
   const [type, content] = body instanceof ArrayBuffer ? ["application/octet-stream", new Blob([body])] : ["application/json", body && JSON.stringify(body)];
@@ -29,6 +36,7 @@ async function call(method, path, body, token = sessionStorage.getItem("token"))
   const response = await fetch(new Request(`v1/${path}`, { method, headers, body: content })).catch(() => {
     throw new Error("The service does not answer. Check the connection, and try again.");
   });
+  setClockBy(response);
   if (response.status === 401) signOut();
   if (!response.ok) {
     // A proxy's refusal, as of a large signal, is not JSON.
@@ -68,6 +76,7 @@ function render() {
   byId("round").textContent = last ? `Round ${last.round} · ${last.mechanism} · every ${site.period_s} s` : "Before the first round";
   byId("muted").hidden = !status.muted;
   byId("mute").textContent = status.muted ? "Resume" : "Mute all";
+  showNotices(status);
   fillLegend(site, status, spectrum);
   drawBand(site, status, spectrum);
   drawHistory(site, status, rounds);
@@ -79,6 +88,7 @@ function render() {
   shares.draw();
   bidForm.draw();
   radioPanel.draw();
+  bookingsPanel.draw();
 }
 
 function showSession() {
@@ -96,6 +106,7 @@ async function refreshMe() {
   if (!me || token !== sessionStorage.getItem("token")) return;
   state.me = me;
   showSession();
+  bookingsPanel.draw();
   if (!me.entity) return;
   bidForm.open();
   radioPanel.open();
@@ -106,6 +117,7 @@ function signOut() {
   state.me = null;
   bidForm.close();
   radioPanel.close();
+  bookingsPanel.close();
   showSession();
 }
 
@@ -117,11 +129,17 @@ function remember(rounds) {
 async function update(status) {
   const before = state.status;
   state.status = status;
+  if (status.site_version !== before?.site_version) {
+    const site = await read("site");
+    // If it has changed again meanwhile, a later answer is on its way, or has come.
+    if (status.site_version === state.status?.site_version) state.site = site;
+    if (before) shares.expire();
+  }
   if (!before) {
-    [state.site, state.rounds] = [await read("site"), []];
+    state.rounds = [];
     remember(await read(`rounds?after=${Math.max(0, (status.last_round?.round ?? 0) - ROUNDS_SHOWN)}`));
   }
-  if (status.sweeps !== before?.sweeps) state.spectrum = await read("spectrum");
+  if (status.sweeps !== before?.sweeps || status.site_version !== before.site_version) state.spectrum = await read("spectrum");
   // A token that has been revoked signs the user out, and the public part carries on.
   if (state.site) await refreshMe().catch(complain);
   render();

@@ -1,9 +1,6 @@
 // What came of a form's last request for each device, shown in the form's <output>.
 
-import { byId, html } from "./dom.js";
-
-// Messages put commands in backquotes.
-const withCode = (text) => text.split("`").map((part, at) => (at % 2 ? html("code", {}, part) : part));
+import { byId, html, withCode } from "./dom.js";
 
 export class Outcomes {
   #id;

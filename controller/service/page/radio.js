@@ -1,17 +1,12 @@
 // The panel in which an entity chooses one of its radios, to send, capture or connect with.
 
 import { CaptureForm } from "./capturing.js";
-import { byId, html, lookUp } from "./dom.js";
+import { byId, devicesOf, listDevices, lookUp, write } from "./dom.js";
 import { SendForm } from "./sending.js";
 
 function connectCommand(device) {
   const word = /^[\w.-]+$/.test(device) ? device : `'${device.replaceAll("'", "'\\''")}'`;
   return `fairband connect ${device.startsWith("-") ? "-- " : ""}${word}`;
-}
-
-// Rewriting text would drop a selection that the user is about to copy.
-function write(id, text) {
-  if (byId(id).textContent !== text) byId(id).textContent = text;
 }
 
 export class RadioPanel {
@@ -25,13 +20,8 @@ export class RadioPanel {
     write("service-url", new URL(".", location.href).href.replace(/\/$/, ""));
   }
 
-  // Lists the entity's devices, unless they are listed already.
   open() {
-    const { me } = this.#state;
-    const [names, { options }] = [[...Object.keys(me.bids), ...me.resting].sort(), byId("radio")];
-    if (names.length !== options.length || names.some((name, at) => name !== options[at].value)) {
-      byId("radio").replaceChildren(...names.map((name) => html("option", { value: name }, name)));
-    }
+    listDevices("radio", devicesOf(this.#state.me).sort());
     this.draw();
   }
 

@@ -28,6 +28,11 @@ export class Shares {
     return round > asked.round && round >= GROWTH * asked.round;
   }
 
+  // An entity may have been renamed.
+  expire() {
+    if (this.#asked) this.#asked = { ...this.#asked, ms: 0, round: -1 };
+  }
+
   async refresh() {
     const { site, status } = this.#state;
     const round = status?.last_round?.round ?? this.#asked?.round ?? 0;

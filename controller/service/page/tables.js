@@ -1,8 +1,9 @@
 // The legend and the tables.
 
+import { excluded, unlicensedNow } from "./closed.js";
 import { byId, colourOf, count, html, lookUp, percent, span, swatch } from "./dom.js";
 
-const TONES = { "on air": "good", verified: "good", connected: "held", lost: "bad", faulty: "bad", outside: "bad" };
+const TONES = { "on air": "good", verified: "good", running: "good", connected: "held", lost: "bad", faulty: "bad", outside: "bad" };
 const UNITS = [[86400, "days"], [3600, "h"], [60, "min"], [1, "s"]];
 
 const badge = (word) => html("span", { class: `badge ${TONES[word] ?? ""}` }, word);
@@ -28,7 +29,8 @@ function fill(id, rows) {
 export function fillLegend(site, status, spectrum) {
   const keys = site.entities.map((entity) => [colourOf(site, entity), entity]);
   if (status.incumbents.length) keys.push(["var(--incumbent)", "incumbent"]);
-  if (site.free.length !== 1) keys.push(["var(--shut)", "excluded"]);
+  if (excluded(site).length) keys.push(["var(--shut)", status.licence ? "excluded or never licensed" : "excluded"]);
+  if (unlicensedNow(site, status).length) keys.push(["var(--caution)", "not licensed now"]);
   const items = keys.map(([colour, text]) => html("li", {}, swatch(colour), text));
   if (spectrum.levels_db.length) items.push(html("li", {}, "— measured, over the noise"));
   byId("legend").replaceChildren(...items);
@@ -72,6 +74,16 @@ export function fillAccounts(site, status) {
       figure(percent(account.recent_spectrum_share)),
       figure(percent(account.spectrum_share)));
   }));
+}
+
+export function fillBookings(bookings) {
+  fill("booked", bookings.map((booking) => html("tr", {},
+    cell(swatch(booking.colour), booking.device, html("small", {}, `${booking.entity}, booking ${booking.id}`)),
+    cell(booking.when),
+    cell(span(booking)),
+    cell(badge(booking.state)),
+    number(booking.coins_a_round),
+    cell(booking.mayCancel && html("button", { value: booking.id, "aria-label": `Cancel booking ${booking.id}` }, "Cancel")))));
 }
 
 export function fillRounds(rounds) {

@@ -290,7 +290,7 @@ def test_the_page_fits_a_phone(serve, page, tmp_path, name):
     for width in (360, 390, 700, 1280):
         page.set_viewport_size({"width": width, "height": 800})
         eventually(
-            lambda: page.locator(".chart").evaluate_all(
+            lambda: page.locator(".chart:visible").evaluate_all(
                 "all => all.every(chart => chart.firstChild.clientWidth === chart.clientWidth)"
             )
         )
