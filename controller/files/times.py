@@ -4,17 +4,26 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 
-_FORM = re.compile(r"\d{4}-\d\d-\d\d(?P<time>[T ]\d\d:\d\d(:\d\d(\.\d+)?)? ?(Z|[-+]\d\d(:?\d\d)?)?)?", re.I)
+_FORM = re.compile(
+    r"\d{4}[-/]\d\d?[-/]\d\d?(?P<time>(T| +)\d\d?:\d\d(:\d\d(\.\d+)?)? ?(Z|UTC|[-+](\d\d?(:\d\d)?|\d{4}))?)?",
+    re.I,
+)
 _DAY_FIRST = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?\b")
 _NEAR = re.compile(r"(?:(today|tomorrow) +(?:at +)?)?(\d\d?:\d\d(?::\d\d)?)", re.I)
 _DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_HOURS = re.compile(r"(?P<days>[a-z][-–, a-z]*?)? *(?:(\d\d?):([0-5]\d) *[-–] *(\d\d?):([0-5]\d))?")
+_HOURS = re.compile(r"(?P<days>[a-z][-–,/ a-z]*?)? *(?:(\d\d?):([0-5]\d) *[-–] *(\d\d?):([0-5]\d))?")
 _YEARS = range(1970, 9000)
 
 
 def readings(wall: datetime, zone: tzinfo | None) -> list[datetime]:
     """The instants that a wall-clock time may mean, earliest first: two if the clocks skip it or repeat it."""
     return sorted({wall.replace(tzinfo=wall.tzinfo or zone, fold=fold).astimezone(UTC) for fold in (0, 1)})
+
+
+def _in_iso(text: str) -> str:
+    """People, and YAML's timestamps, leave out leading zeros and put in spaces."""
+    text = re.sub(r" (?=[-+Z])", "", text.upper().replace("UTC", "Z").replace("/", "-"))
+    return re.sub(r"(?<![\d.])\d(?!\d)", r"0\g<0>", re.sub(" +", "T", text))
 
 
 def moment(text: str, *, end_of_day: bool = False, zone: tzinfo | None = None) -> datetime:
@@ -24,7 +33,7 @@ def moment(text: str, *, end_of_day: bool = False, zone: tzinfo | None = None) -
         fault = "could have its day or its month first" if _DAY_FIRST.match(text.strip()) else "is not a date"
         raise ValueError(f"{text[:60]!r} {fault}. Put the year first, as in 2027-01-04 or 2027-01-04T14:30.")
     try:
-        written = datetime.fromisoformat(re.sub(r" (?=[-+Z])", "", match[0].upper()))
+        written = datetime.fromisoformat(_in_iso(match[0]))
         if written.year not in _YEARS:
             raise ValueError("the year is out of range")
         if not match["time"]:
@@ -49,7 +58,7 @@ def moment_near(text: str, now_s: float, zone: tzinfo | None) -> datetime:
         return now
     if near := _NEAR.fullmatch(text.strip()):
         day = now.astimezone(zone).date() + timedelta(days=(near[1] or "").lower() == "tomorrow")
-        text = f"{day}T{'0' * (near[2][1] == ':')}{near[2]}"
+        text = f"{day}T{near[2]}"
     return moment(text, zone=zone)
 
 
@@ -81,7 +90,8 @@ class Hours:
         start, end = (
             f"{each.seconds // 3600:02}:{each.seconds // 60 % 60:02}" for each in (self.start, self.end)
         )
-        return f"{'/'.join(_DAYS[day][:3].title() for day in sorted(self.days))} {start}–{end}"
+        days = "/".join(_DAYS[day][:3].title() for day in sorted(self.days))
+        return f"{days} {start}–{end if self.end.seconds else '24:00'}"
 
     def on(self, day: date, zone: tzinfo | None) -> tuple[float, float] | None:
         """In seconds since 1970. Where the clocks change at one of its ends, this is the shorter reading."""
@@ -103,9 +113,9 @@ def hours(written: object) -> Hours:
         start, end = (timedelta(hours=int(match[at]), minutes=int(match[at + 1])) for at in (2, 4))
     if start >= timedelta(days=1) or end > timedelta(days=1) or start == end:
         raise ValueError("this is no stretch of a day. Give two different times, from 00:00 to 24:00.")
-    if end < start and len(match[4]) == 1:
+    if match[2] and 0 < int(match[2]) <= 12 and len(match[4]) == 1 and match[4] != "0":
         raise ValueError(
-            f"{match[4]}:{match[5]} could be in the afternoon, or the next morning. "
+            f"{match[4]}:{match[5]} could be in the afternoon, or in the morning. "
             f"Write {int(match[4]) + 12}:{match[5]} or 0{match[4]}:{match[5]}."
         )
     return Hours(_weekdays(match["days"] or "mon-sun"), start, end + timedelta(days=end < start))
@@ -118,7 +128,7 @@ def _weekdays(text: str) -> frozenset[int]:
         raise ValueError(f"{word!r} is not a day. Use Mon to Sun, as in Mon-Fri or Sat, Sun.")
 
     days: set[int] = set()
-    for run in filter(None, re.split(r"[, ]+", re.sub(r" *[-–] *", "-", text))):
+    for run in filter(None, re.split(r"[,/ ]+", re.sub(r" *[-–] *", "-", text))):
         first, dash, last = run.partition("-")
         start = number(first)
         days |= {(start + at) % 7 for at in range((number(last if dash else first) - start) % 7 + 1)}

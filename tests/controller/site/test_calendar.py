@@ -1,0 +1,158 @@
+"""Dates, hours and zones as people type them.
+
+The instants are worked out from the law: in 2027, London's clocks change at 01:00 UTC on 28 March and on 31 October.
+"""
+
+from calendar import timegm
+
+import pytest
+
+from controller.errors import BadFile
+from controller.files.times import hours, moment_near
+from controller.site import load_site
+from controller.site.calendar import zone_named
+
+SITE = """\
+site: lab
+time_zone: {zone}
+band: {{low: 470 MHz, high: 500 MHz}}
+licence:
+  - low: 470 MHz
+    high: 500 MHz
+    {keys}
+bookings: {terms}
+entities:
+  acme: {{formerly: {former}, devices: {{acme-1: {{formerly: 01}}}}}}
+"""
+
+
+def utc(month, day, hour=0, minute=0):
+    return timegm((2027, month, day, hour, minute, 0))
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(keys="", zone="Europe/London", terms="{price: 2}", former="apex"):
+        text = SITE.format(keys=keys, zone=zone, terms=terms, former=former)
+        (path := tmp_path / "lab.yaml").write_text(text, encoding="utf-8")
+        return load_site(path)
+
+    return load
+
+
+@pytest.mark.parametrize(
+    ("keys", "instant"),
+    [
+        ("from: 2027-01-04", utc(1, 4)),
+        ("until: 2027-01-04", utc(1, 5)),
+        ("from: '2027-07-01'", utc(6, 30, 23)),
+        ("from: 2027-7-1", utc(6, 30, 23)),
+        ("from: 2027/07/01", utc(6, 30, 23)),
+        ("until: 2027-03-28", utc(3, 28, 23)),
+        ("until: 2027-10-31", utc(11, 1)),
+        ("from: 2027-07-01 9:00", utc(7, 1, 8)),
+        ("from: 2027-07-01 09:00:00", utc(7, 1, 8)),
+        ("from: 2027-07-01t09:00:00.5z", utc(7, 1, 9) + 0.5),
+        ("from: 2027-07-01 09:00 UTC", utc(7, 1, 9)),
+        ("from: 2027-07-01 09:00:00 -5", utc(7, 1, 14)),
+        ("from: 2027-07-01T09:00+0530", utc(7, 1, 3, 30)),
+        ("from: 2027-03-28T02:00", utc(3, 28, 1)),
+        ("from: 2027-10-31T01:30+01:00", utc(10, 31, 0, 30)),
+        ("from: 2027-10-31T01:30+00:00", utc(10, 31, 1, 30)),
+    ],
+)
+def test_a_date_is_read_in_the_sites_zone(load, keys, instant):
+    assert load(keys).licence.changes(utc(1, 1), utc(12, 31)) == [instant]
+
+
+@pytest.mark.parametrize(
+    ("written", "day", "edges"),
+    [
+        ("9:00-17:00", (1, 4), [(1, 4, 9), (1, 4, 17), (1, 5, 9), (1, 5, 17)]),
+        ("9:00-17:00", (3, 27), [(3, 27, 9), (3, 27, 17), (3, 28, 8), (3, 28, 16)]),
+        ("Mon-Fri", (7, 2), [(7, 2, 23)]),
+        ("Monday – Friday, 09:00 – 17:00", (1, 8), [(1, 8, 9), (1, 8, 17)]),
+        ("Sat, Sun 10:00-14:00", (1, 8), [(1, 9, 10), (1, 9, 14)]),
+        ("[Sat/Sun 10:00-14:00]", (1, 8), [(1, 9, 10), (1, 9, 14)]),
+        ("[Fri 10:00-14:00, Sun]", (1, 8), [(1, 8, 10), (1, 8, 14)]),
+        ("Mon 22:00-0:00", (1, 4), [(1, 4, 22), (1, 5)]),
+        ("Sat 22:00-6:00", (10, 30), [(10, 30, 21), (10, 31, 6)]),
+        # A weekly hour that the clocks skip or repeat gets the shorter of its two readings.
+        ("Sun 01:30-05:00", (3, 27), [(3, 28, 1, 30), (3, 28, 4)]),
+        ("Sun 01:30-05:00", (10, 30), [(10, 31, 1, 30), (10, 31, 5)]),
+        ("Sun 00:00-01:30", (10, 30), [(10, 30, 23), (10, 31, 0, 30)]),
+    ],
+)
+def test_hours_open_and_close_over_two_days(load, written, day, edges):
+    changes = load(f"hours: {written}").licence.changes(utc(*day), utc(*day) + 2 * 86_400)
+    assert changes == [utc(*edge) for edge in edges]
+
+
+@pytest.mark.parametrize("written", ["Fri-Mon", "22:00-06:00", "Tue 1:00-13:00"])
+def test_hours_are_shown_in_a_form_that_reads_back(written):
+    assert hours(str(hours(written))) == hours(written)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ("until: 04/01/2027", "its day or its month first"),
+        ("until: 4.1.27", "its day or its month first"),
+        ("until: 2027", "is not a date"),
+        ("until: 2027-02-30", "day is out of range"),
+        ("until: 2027-07-01 2:30 pm", "is not a date"),
+        ("until: 2027-07-01 09:00 BST", "is not a date"),
+        ("from: 2027-03-28 01:30:00", r"does not exist in Europe/London.*forward.*\+00:00 or \+01:00"),
+        ("from: 2027-10-31 1:30", r"comes twice in Europe/London.*back.*\+01:00 or \+00:00"),
+        ("hours: 9:00-5:00", "Write 17:00 or 05:00"),
+        ("hours: 1:00-5:00", "could be in the afternoon"),
+        ("hours: 9-5", "like Mon-Fri 09:00-17:00"),
+        ("hours: 09:00-09:00", "two different times"),
+        ("hours: weekdays", "is not a day"),
+        ("hours: [Mon, Wed 10:00-14:00]", "Write Mon 00:00-24:00, or Mon/Wed 10:00-14:00"),
+        ("hours:", "this is empty"),
+        ("limit: 100 mW", "Use dBm"),
+    ],
+)
+def test_a_doubtful_range_is_refused_with_its_line_and_cause(load, keys, cause):
+    with pytest.raises(BadFile, match=rf"lab.yaml:7: licence\[0\].{keys.partition(':')[0]}.*{cause}"):
+        load(keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"zone": "EST"}, "Name a place"),
+        ({"zone": "Etc/GMT+1"}, "Name a place"),
+        ({"zone": "utc"}, r"Did you mean UTC\?"),
+        ({"zone": "America/New York"}, "Did you mean America/New_York"),
+        ({"terms": "{price: 2, longest: 8}"}, "longest: 8 has no unit"),
+        ({"terms": "{price: 2, ahead: 14}"}, "ahead: 14 has no unit"),
+        ({"terms": "{price: 2, notice: 24}"}, "notice: 24 has no unit"),
+        ({"terms": "{price: 2, part: 50}"}, "at most 1"),
+        ({"terms": ""}, "price: this key is missing"),
+        ({"former": "acme"}, "the site still has"),
+    ],
+)
+def test_a_doubtful_zone_term_or_name_is_refused(load, keys, cause):
+    with pytest.raises(BadFile, match=cause):
+        load(**keys)
+
+
+def test_terms_and_former_names_are_read_as_written(load):
+    site = load(terms="{price: 2.5, longest: 90 min, ahead: 7d}", former="no")
+    terms = site.bookings
+    assert (terms.price, terms.longest_s, terms.ahead_s, terms.notice_s) == (2.5, 5400, 604_800, 86_400)
+    assert (site.renames.entity("no"), site.renames.device("01")) == ("acme", "acme-1")
+
+
+@pytest.mark.parametrize(
+    ("written", "now", "instant"),
+    [
+        ("now", utc(7, 1, 12), utc(7, 1, 12)),
+        ("9:00", utc(7, 1, 23, 30), utc(7, 2, 8)),
+        ("Tomorrow at 14:00", utc(3, 27, 14), utc(3, 28, 13)),
+    ],
+)
+def test_today_and_tomorrow_are_the_sites(written, now, instant):
+    assert moment_near(written, now, zone_named("Europe/London")).timestamp() == instant
