@@ -2,13 +2,28 @@
 #
 #   fairband assign site.yaml          one assignment; no radio, no money
 #   fairband run site.yaml --rounds 3  whole rounds
+#   fairband apply site.yaml           a running controller takes up your edits
 site: example
 period: 2 s                 # how long a round lasts
+# time_zone: Europe/London  # by default, this machine's
 
 band:
   low: 470 MHz
   high: 500 MHz
   # exclude: [[482 MHz, 488 MHz]]
+
+# With this section, nothing is granted outside it. A range needs only low and high.
+# licence:
+#   - low: 470 MHz
+#     high: 500 MHz
+#     from: 2027-01-04
+#     until: 2027-12-31
+#     hours: Mon-Fri 09:00-17:00
+#     limit: 16 dBm
+
+# With this section, groups can book fixed bands.
+# bookings:
+#   price: 2                # coins for each MHz and round
 
 mechanism:                  # these are the defaults
   name: auto
@@ -16,6 +31,7 @@ mechanism:                  # these are the defaults
   max_width: 40 MHz
   step: 1 MHz
   base_charge: 0.6          # per device and round
+  steady: true              # place the bands so that few radios move
 
 money:
   coin: 0.01                # the worth of a coin, in units of valuation
@@ -33,6 +49,7 @@ radios:
 entities:
   acme:
     share: 1                # its income is the allowance times this
+    # formerly: apex        # to rename an entity or a device, give its old name
     devices:
       acme-1:
         # uri: ip:192.168.2.1
