@@ -11,6 +11,8 @@ HERTZ = {"Hz": 1, "kHz": 10**3, "MHz": 10**6, "GHz": 10**9}
 # A frequency without a unit is in hertz. Below this, the writer more likely meant MHz or kHz.
 _LEAST_BARE_HZ = 10_000
 _MOST_HZ = 100 * 10**9
+_TIME_WORDS = {"second": "s", "sec": "s", "minute": "min", "min": "min", "hour": "h", "hr": "h", "day": "d"}
+_TIME_WORD = re.compile(rf"(?<![a-z])({'|'.join(_TIME_WORDS)})s?\s*$", re.IGNORECASE | re.ASCII)
 
 
 def quantity(value: object, units: Mapping[str, int | Decimal], example: str) -> tuple[Decimal, bool]:
@@ -54,7 +56,8 @@ def metres(value: object) -> float:
 
 
 def seconds(value: object) -> float:
-    return _measure(value, {"s": 1, "ms": Decimal("0.001"), "min": 60, "h": 3600, "d": 86_400}, "30 s")
+    short = _TIME_WORD.sub(lambda word: _TIME_WORDS[word[1].lower()], str(value))
+    return _measure(short, {"s": 1, "ms": Decimal("0.001"), "min": 60, "h": 3600, "d": 86_400}, "30 s")
 
 
 def decibels(value: object) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from mechanisms.band import megahertz
+from mechanisms.band import megahertz, subtract
 
 from ..errors import BadFile
 from ..files.times import local
@@ -85,7 +85,7 @@ def _settings(site: Site) -> dict[str, Any]:
         "time_zone": site.zone or "the machine's",
         "band": site.band,
         "band.plan": site.plan and site.plan.name,
-        "free spectrum": ", ".join(map(str, rules.free)),
+        "closed in the band": ", ".join(map(str, subtract([site.band], rules.free))) or None,
         "interference.range_m": site.range_m,
         "mechanism.name": site.mechanism,
         "mechanism.steady": site.steady,
@@ -153,7 +153,7 @@ def _radios(old: Site, new: Site) -> Iterator[str]:
                 yield f"{heir.name} has the address of {name}. If it is only renamed, give it formerly: {name}"
             continue
         if now != name:
-            yield f"renames the radio {name} to {now}, with its money, bid and bookings"
+            yield f"renames the radio {name} to {now}, with its money, bid and bookings. It is silent for a moment"
         if name in old.devices and now in new.devices:
             owners = new.renames.entity(old.devices[name].entity), new.devices[now].entity
             if owners[0] != owners[1]:

@@ -88,7 +88,7 @@ def _check_former_names(document: Document, paths: dict[str, KeyPath]) -> None:
         if not isinstance(former := document.get(*map(str, path), "formerly"), str):
             continue
         if former in paths:
-            message = f"the site still has a {former}. Remove this key, or give that one another name."
+            message = f"the site still has {former}. Remove this key, or give that one another name."
             document.flag((*path, "formerly"), message)
         elif heirs.setdefault(former, name) != name:
             document.flag((*path, "formerly"), f"{heirs[former]} was {former} too. Keep one of the two.")

@@ -1,4 +1,5 @@
 from contextlib import ExitStack
+from datetime import UTC, datetime
 
 import pytest
 
@@ -15,9 +16,9 @@ from .service.harness import Service, play
 class Bench:
     """A site on mock radios that outlive any one controller, in simulated time."""
 
-    def __init__(self, site):
+    def __init__(self, site, start=None):
         self.site = site
-        self.clock = SimulatedClock()
+        self.clock = SimulatedClock(start and datetime.fromisoformat(start))
         self.models = simulated_plutos(site, self.clock)
 
     def controller(self):
@@ -33,22 +34,43 @@ class Bench:
             if chip.tx_powered and chip.tx_gain_db > -89.75
         }
 
+    def timeline(self, controller, seconds):
+        """Run for so long, and give what was on air after each change, with the time in UTC."""
+        seen, end_s = [], self.clock.now_s() + seconds
+
+        def look():
+            now = datetime.fromtimestamp(self.clock.utc_s(), UTC).replace(tzinfo=None)
+            seen[:] = [*(each for each in seen if each[0] != now), (now, self.on_air())]
+            if len(seen) > 1 and seen[-1][1] == seen[-2][1]:
+                seen.pop()
+
+        next(iter(self.models.values())).air.watch(look)
+        while self.clock.now_s() < end_s:
+            controller.run_round()
+            look()
+            controller.watch(min(self.site.period_s, end_s - self.clock.now_s()))
+        return list(seen)
+
     def writes(self):
         return {name: model.writes for name, model in self.models.items()}
 
 
 @pytest.fixture
 def bench(tmp_path):
-    return lambda *args, **sections: Bench(make_site(tmp_path, *args, **sections))
+    return lambda *args, start=None, **sections: Bench(make_site(tmp_path, *args, **sections), start)
 
 
 @pytest.fixture
 def serve(tmp_path):
     with ExitStack() as services:
 
-        def start(*args, site=None, address=None, **sections):
+        def start(*args, site=None, address=None, clock=None, tokens=None, **sections):
             return Service(
-                site or make_site(tmp_path, *args, **sections), services.enter_context(ExitStack()), address
+                site or make_site(tmp_path, *args, **sections),
+                services.enter_context(ExitStack()),
+                address,
+                tokens,
+                clock=clock,
             )
 
         yield start

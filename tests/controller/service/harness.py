@@ -18,13 +18,15 @@ from ...support import eventually
 
 
 class Service:
-    def __init__(self, site, stack, address=None):
+    def __init__(self, site, stack, address=None, tokens=None, **options):
         self._stack, address = stack, address or Address()
         listener = stack.enter_context(address.bind())
-        self.lab = stack.enter_context(Lab(site, None, None))
+        self.lab = stack.enter_context(Lab(site, None, None, **options))
         stack.enter_context(serving(self.lab, address, listener))
         self.url = address.url(listener)
-        self.tokens = {entity: self.lab.tokens.issue(Caller(entity)) for entity in (*site.entities, None)}
+        self.tokens = tokens or {
+            entity: self.lab.tokens.issue(Caller(entity)) for entity in (*site.entities, None)
+        }
         self._http = stack.enter_context(httpx.Client(base_url=self.url, trust_env=False, timeout=30))
 
     def client(self, entity, **options):
@@ -42,11 +44,11 @@ class Service:
         self._stack.close()
 
 
-def play(service, step):
+def play(service, step, entity="a"):
     """One round, in which the agent acts once its bill is open."""
     with ThreadPoolExecutor() as pool:
         report = pool.submit(service.round)
-        eventually(lambda: service.lab.till.open_invoice("a") or report.done())
+        eventually(lambda: service.lab.till.open_invoice(entity) or report.done())
         step()
         return report.result()
 

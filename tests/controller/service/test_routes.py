@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from controller.clock import SimulatedClock
 from controller.client import Client, ServiceRefused, ServiceUnreachable
 from controller.errors import BadInput
 from controller.service import door
@@ -44,6 +45,8 @@ ROUTES = {
     ("PUT", "/v1/me/signal"): ("a", b"\0\0\x80\x3f" * 4),
     ("DELETE", "/v1/me/signal"): ("a", None),
     ("POST", "/v1/me/captures"): ("a", {"device": "a1", "samples": 64}),
+    ("POST", "/v1/bookings"): ("a", {"device": "a1", "start": "now", "for_s": 2, "width_hz": 6 * MHZ}),
+    ("DELETE", "/v1/bookings"): ("a", None),
     ("GET", "/v1/me/wallet"): ("a", None),
     ("POST", "/v1/me/chains"): ("a", {"credit": 1, "tail": TAIL}),
     ("POST", "/v1/me/payments"): ("a", {"bill": "", "payments": []}),
@@ -56,7 +59,7 @@ ROUTES = {
 
 
 def sent(body):
-    return {"content" if isinstance(body, bytes) else "json": body, "params": {"device": "a1"}}
+    return {"content" if isinstance(body, bytes) else "json": body, "params": {"device": "a1", "id": 1}}
 
 
 def status_of(service, route, token):
@@ -66,7 +69,7 @@ def status_of(service, route, token):
 
 
 def test_every_route_with_no_token_a_revoked_one_and_another_entitys(serve):
-    service = serve(entities={"a": {"wallet": "agent"}})
+    service = serve(entities={"a": {"wallet": "agent"}}, bookings={"price": 1}, clock=SimulatedClock())
     described = service.send("GET", "/v1/openapi.json").json()["paths"]
     assert {
         (method.upper(), path) for path, methods in described.items() for method in methods
@@ -77,9 +80,9 @@ def test_every_route_with_no_token_a_revoked_one_and_another_entitys(serve):
     for route, (who, _) in ROUTES.items():
         assert status_of(service, route, None) == (200 if who == "anyone" else 401), route
         assert status_of(service, route, revoked) == 401, route
-        expected = {"anyone": [200], "any token": [200], "a": [403, 409], "operator": [403]}[who]
+        expected = {"anyone": [200], "any token": [200], "a": [403, 404, 409], "operator": [403]}[who]
         assert status_of(service, route, service.tokens["b"]) in expected, route
-        if who == "a":
+        if who == "a" and route != ("DELETE", "/v1/bookings"):
             assert status_of(service, route, service.tokens[None]) == 403, route
     assert service.lab.treasury.entries == entries
     for route, (who, _) in ROUTES.items():
