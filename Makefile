@@ -15,10 +15,11 @@ install: .venv/.installed
 
 test: $(READY)
 	@sh .ci/system-packages
-	$(BIN)/pytest -q -n 3
+	$(BIN)/pytest -q -n 3 -m "not long"
 
 soak: $(READY)
 	$(BIN)/pytest -q -s hil/test_soak.py --soak-rounds 500
+	$(BIN)/pytest -q -n 3 -m long
 
 # `make bench ONLY=retune` runs one.
 bench: $(READY)

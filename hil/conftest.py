@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -60,7 +61,7 @@ def lab(request, tmp_path):
             yield real_lab(path, tmp_path / "state")
             return
     site = replace(load_site(Path(__file__).with_name("emulated.yaml")), path=tmp_path / "lab.yaml")
-    clock, timeout_s = SimulatedClock(), site.radios.timeout_s
+    clock, timeout_s = SimulatedClock(datetime(2027, 1, 4, tzinfo=UTC)), site.radios.timeout_s
     models = simulated_plutos(site, clock)
     with ExitStack() as servers:
 

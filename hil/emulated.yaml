@@ -7,6 +7,8 @@ band:
 money:
   allowance: 400
   horizon: 4 s    # two rounds, so that chains are drawn often
+bookings:
+  price: 5
 radios:
   backend: mock
   environment: cabled

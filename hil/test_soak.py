@@ -1,14 +1,21 @@
-"""Many rounds of changing bids, rests, income, reloads and random faults. `make soak` runs 500."""
+"""Many rounds of changing bids, rests, income, reloads, bookings, changes to the site and faults. `make soak` runs 500."""
 
+import math
 import random
 from collections import Counter
 from fractions import Fraction
+from pathlib import Path
 
+import yaml
+
+from controller.market.diary import Clash
 from controller.market.means import CANNOT_PAY
+from controller.market.timetable import Wanted
 from controller.money.audit import audit
 from controller.money.treasury import Treasury
+from controller.site import load_site
 from controller.store.ledger import Ledger
-from mechanisms import MHZ, Log
+from mechanisms import MHZ, Band, Log
 from radio import Fault
 
 PERIOD_S = 10
@@ -20,8 +27,7 @@ class Tally:
 
     def __init__(self):
         self.income_coins = {"a": 600, "b": 400, "c": 400}
-        self.opening_coins = {entity: 2 * coins for entity, coins in self.income_coins.items()}
-        self.coins = dict(self.opening_coins)
+        self.coins = {entity: 2 * coins for entity, coins in self.income_coins.items()}
         self.owed_coins = Counter()
         self.capped = 0
 
@@ -30,7 +36,7 @@ class Tally:
             paid = report.paid_coins.get(entity, 0)
             self.owed_coins[entity] += 100 * Fraction(report.assignment.payments.get(entity, 0)) - paid
             assert abs(self.owed_coins[entity]) <= 0.5
-            room = 20 * self.opening_coins[entity] - (self.coins[entity] - paid)
+            room = 40 * income - (self.coins[entity] - paid)
             self.coins[entity] += max(0, min(income, room)) - paid
             self.capped += room < income
 
@@ -45,9 +51,43 @@ def random_fault(rng):
     return Fault(kind, rng.choice([None, "WRITE"]), after=rng.randrange(15), seconds=seconds)
 
 
+def edited(path, rng, tally):
+    """The site with another edge, share and licence, and perhaps without b2."""
+    data = yaml.safe_load(Path(__file__).with_name("emulated.yaml").read_text())
+    data["band"]["high"] = f"{rng.choice([506, 512])} MHz"
+    data["licence"] = [{"low": "470 MHz", "high": f"{rng.choice([506, 520])} MHz"}]
+    data["entities"]["c"]["share"] = share = rng.choice([1, 2])
+    tally.income_coins["c"] = 400 * share
+    if rng.random() < 0.3:
+        del data["entities"]["b"]["devices"]["b2"]
+        data["interference"]["edges"] = [each for each in data["interference"]["edges"] if "b2" not in each]
+    path.write_text(yaml.safe_dump(data))
+    return load_site(path)
+
+
+def book_or_cancel(controller, rng):
+    """Gives what became of the attempt."""
+    diary, now_s = controller.diary, controller.utc_s() // 1
+    coming = [each for each in diary.bookings if each.touches(now_s, math.inf)]
+    if coming and rng.random() < 0.3:
+        diary.cancel((one := rng.choice(coming)).id, one.entity)
+        return "cancelled"
+    device, start_s = rng.choice(list(controller.site.devices.values())), now_s + rng.choice([0, 15, 40])
+    low_hz = rng.choice([470, 476, 500]) * MHZ
+    wanted = Wanted(
+        device.name, start_s, start_s + rng.choice([25, 60]), 6 * MHZ, Band(low_hz, low_hz + 6 * MHZ)
+    )
+    try:
+        diary.book(wanted, device.entity, controller.site.devices, PERIOD_S)
+    except Clash:
+        return "refused"
+    return "booked"
+
+
 def test_soak(simulated, request):
     rounds, rng = request.config.getoption("--soak-rounds"), random.Random(2026)
     models, watcher = simulated.models, simulated.watcher()
+    events = Counter()
     tally, resting, on_air, awake = Tally(), [], [], []
 
     # Another client's retune puts a radio anywhere. That radio is excused for one period, and no longer.
@@ -64,35 +104,47 @@ def test_soak(simulated, request):
         for _ in range(rounds):
             if rng.random() < 0.35:
                 models[rng.choice(list(models))].inject(random_fault(rng))
+            if rng.random() < 0.1:
+                events["changes"] += bool(controller.apply(edited(simulated.site.path, rng, tally)))
+            if rng.random() < 0.2:
+                events[book_or_cancel(controller, rng)] += 1
+            devices = controller.site.devices
             if rng.random() < 0.25:
-                device = simulated.site.devices[rng.choice(list(models))]
+                device = rng.choice(list(devices.values()))
                 # Some reloads lift a balance over the cap on income.
                 coins = rng.randint(1, rng.choice([500, 500, 500, 10_000]))
                 bank.reload(device.entity, device.name, coins)
                 tally.coins[device.entity] += coins
             if rng.random() < 0.3:
                 resting = rng.sample(list(models), rng.randint(0, MOST_RESTING))
+            booked = {each.device: each.band for each in controller.diary.running(controller.utc_s())}
             report = controller.run_round(
-                {name: Log(rng.uniform(5, 40), rng.randint(4, 20) * MHZ) for name in models}, resting
+                {name: Log(rng.uniform(5, 40), rng.randint(4, 20) * MHZ) for name in devices}, resting
             )
+            for name in booked.keys() & report.assignment.grants.keys():
+                assert report.assignment.grants[name].band == booked[name]
+                events["booked rounds"] += 1
+            taking_part = (devices.keys() - resting) | booked.keys()
             tally.note(report)
             assert report.balance_coins == tally.coins
             assert CANNOT_PAY not in report.settlement.sat_out.values()
-            for name in resting:
+            for name in devices.keys() - taking_part:
                 assert name not in report.settlement.grants
                 assert name not in watcher.on_air() or report.radios[name].problem
-            awake.append(len(models) - len(resting))
-            on_air.append(len(watcher.on_air().keys() - resting))
+            awake.append(len(taking_part))
+            on_air.append(len(watcher.on_air().keys() & taking_part))
             troubled = sum(radio.problem is not None for radio in report.radios.values())
-            assert troubled or report.settlement.grants.keys() == models.keys() - resting
+            troubled += len(controller.fleet.scene.strays)
+            assert troubled or report.settlement.grants.keys() == taking_part
             # Faults pile up, and the holds of several lost radios can close the band to all the others. One hold
             # closes it only to that radio's neighbours, but the others may be resting.
-            assert on_air[-1] or troubled > (0 if resting else 1)
+            assert on_air[-1] or troubled > (0 if len(taking_part) < len(models) or booked else 1)
             controller.watch(PERIOD_S)
             watcher.look()
         for model in models.values():
             model.faults.clear()
             model.cut_link(0)
+        controller.apply(simulated.site)
 
     unexcused = [
         each
@@ -106,9 +158,10 @@ def test_soak(simulated, request):
         f"\n{rounds} rounds, {struck.total()} faults {dict(struck)}, {watcher.looks} looks at the air, "
         f"{len(watcher.collisions)} overlaps of which {len(unexcused)} unexcused, "
         f"radios on air: none in {on_air.count(0)} rounds, mean {sum(on_air) / rounds:.2f} "
-        f"of {sum(awake) / rounds:.2f} awake; income was capped {tally.capped} times"
+        f"of {sum(awake) / rounds:.2f} awake; income was capped {tally.capped} times; {dict(events)}"
     )
     assert unexcused == []
+    assert min(events[kind] for kind in ("changes", "booked", "booked rounds")) >= rounds // 30
     assert struck.total() >= rounds // 5
     dark = [count for count, heard in zip(awake, on_air, strict=True) if not heard]
     assert dark.count(len(models)) <= rounds // 100 and len(dark) <= rounds // 30

@@ -14,6 +14,7 @@ from mechanisms import Band
 
 from ..files.limits import MAX_HOURS, MAX_INCOME_COINS
 from ..files.times import Hours, hours, moment
+from ..files.units import quantity
 from .fields import Dbm, Hertz, Seconds, Section, WrongKey, listed
 from .licence import Range
 from .wording import nearest
@@ -59,6 +60,17 @@ def _has_a_unit(written: object) -> object:
     return written
 
 
+def _from_percent(written: object) -> object:
+    if isinstance(written, str) and written.strip().endswith("%"):
+        return float(quantity(written.strip()[:-1], {}, "50%")[0] / 100)
+    return written
+
+
+_Part = Annotated[
+    float,
+    BeforeValidator(_from_percent),
+    WithJsonSchema({"type": ["string", "number"], "examples": [0.5, "50%"]}),
+]
 # Elsewhere a bare number is in seconds, which nobody means by `longest: 8`.
 _Term = Annotated[Seconds, BeforeValidator(_has_a_unit)]
 ZoneName = Annotated[str, AfterValidator(_is_a_zone)]
@@ -118,10 +130,10 @@ class BookingsSection(Section):
     ahead_s: _Term = Field(
         14 * _DAY_S, alias="ahead", gt=0, le=366 * _DAY_S, description="How far ahead a booking may start."
     )
-    part: float = Field(0.5, gt=0, le=1, description="The most of the band that may be booked at one time.")
+    part: _Part = Field(0.5, gt=0, le=1, description="The most of the band that may be booked at one time.")
     notice_s: _Term = Field(
         _DAY_S, alias="notice", gt=0, description="A cancellation with less notice is late."
     )
-    late_fee: float = Field(
+    late_fee: _Part = Field(
         0.5, gt=0, le=1, description="The part of the remaining price that a late one costs."
     )

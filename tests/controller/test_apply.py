@@ -1,6 +1,5 @@
 """Changing a site while it runs."""
 
-import os
 import signal
 from contextlib import ExitStack
 
@@ -9,13 +8,12 @@ import pytest
 from controller.agent import Agent
 from controller.client import ServiceRefused
 from controller.errors import BadFile
-from controller.site import load_site
 from hil.emulator import EmulatedPluto
 from hil.watcher import Watcher
 from mechanisms import MHZ, Log
 from radio import Air, PlutoModel
 
-from ..support import bid, eventually, fairband, json_lines, make_site, running, write_site
+from ..support import eventually, fairband, make_site, running, write_site
 from .service.harness import play
 
 ROOMY = (470, 530)

@@ -6,6 +6,8 @@ import sys
 from collections import Counter
 from fractions import Fraction
 
+import pytest
+
 from controller.site import load_site
 from controller.store.ledger import Ledger
 
@@ -39,6 +41,7 @@ for kill in range(50):
 """
 
 
+@pytest.mark.long
 def test_50_kills_charge_nobody_twice_and_lose_no_coin(adi, tmp_path):
     with emulating(write_site(tmp_path, money=MONEY, entities={"a": {"share": 2}}), tmp_path) as lab:
         with (out := tmp_path / "rounds.jsonl").open("w") as file:

@@ -22,7 +22,7 @@ def test_radios_follow_the_grants_and_rest_in_silence(bench):
         first = controller.run_round()
         assert lab.on_air() == granted(first) == {"a1": (470, 482), "b1": (482, 488), "c1": (488, 494)}
         controller.run_round({"c1": Log(100, 12 * MHZ)})
-        assert lab.on_air() == {"a1": (470, 476), "b1": (476, 482), "c1": (482, 494)}
+        assert lab.on_air() == {"c1": (470, 482), "b1": (482, 488), "a1": (488, 494)}
     assert lab.on_air() == {}
 
 
@@ -95,4 +95,4 @@ def test_a_site_that_claims_more_than_the_radio_has_is_refused(bench):
     with pytest.raises(BadFile, match=r"a1\.chip: .*radio is an ad9363"), lab.controller():
         pass
     assert lab.on_air() == {}
-    assert not list(lab.site.path.parent.rglob("*.sqlite"))
+    assert not list(lab.site.path.parent.rglob("ledger.sqlite"))

@@ -74,7 +74,7 @@ def test_a_crash_in_mid_payment_never_pays_twice(service, agent, delivered):
 
     with agent() as first:
         first.step()
-    service.lab.till._deadline_s = 30
+    service.lab.till.deadline_s = 30
     report = play(service, crash_and_restart)
     assert report.balance_coins["a"] == 5000 - round(100 * report.assignment.payments["a"])
     assert report.radios["a1"].transmitting

@@ -11,7 +11,7 @@ from controller.clock import SimulatedClock
 from mechanisms import MHZ, Band
 
 from ...support import fairband, json_lines, write_site
-from ..gate.harness import loop_back, leave
+from ..gate.harness import leave, loop_back
 
 LOW, HIGH = {"low": "470 MHz", "high": "482 MHz"}, {"low": "482 MHz", "high": "494 MHz"}
 ONE = {"a1": {}}

@@ -55,7 +55,7 @@ def test_a_band_is_held_against_neighbours_only(bench):
 
 
 def test_a_radio_lost_in_mid_retune_holds_both_bands(bench):
-    lab = bench(band=(470, 506))
+    lab = bench(band=(470, 506), mechanism={"steady": False})
     small = {name: Log(9, 6 * MHZ) for name in lab.models}
     with lab.controller() as controller:
         old = bands(controller.run_round(small))["b1"]
@@ -123,7 +123,7 @@ def test_a_lost_radio_that_leaves_the_site_keeps_its_hold_until_released(bench):
     with pytest.raises(FairbandError), lab.controller() as controller:
         held = bands(controller.run_round())["a1"]
         lab.models["a1"].cut_link()
-    lab = bench({"b1": {}})
+    lab = bench({"b1": {}}, mechanism={"steady": False})
     with lab.controller() as controller:
         assert overlapping(controller.run_round(), held) == []
         fairband("release", lab.site.path, "a1")

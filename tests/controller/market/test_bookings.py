@@ -71,7 +71,18 @@ def test_a_booking_survives_sigkill(tmp_path):
         with running("serve", site, "--port", 0) as process:
             url = process.stdout.readline().split()[-1]
             if is_first:
-                words = "book b1 --low 485MHz --high 491MHz --from now --for 10min".split()
+                words = [
+                    "book",
+                    "b1",
+                    "--low",
+                    "485MHz",
+                    "--high",
+                    "491MHz",
+                    "--from",
+                    "now",
+                    "--for",
+                    "10min",
+                ]
                 said = fairband(*words, "--url", url, env=os.environ | {"FAIRBAND_TOKEN": token}).stdout
                 assert "485–491 MHz" in said and f"{60 * COINS:,} coins" in said
                 continue
@@ -100,7 +111,9 @@ def test_of_twenty_clients_one_gets_the_band(serve):
     assert list(service.round().assignment.grants) == [winner]
 
 
-def test_a_clash_names_a_time_that_can_be_booked(service):
+def test_a_clash_names_a_time_that_can_be_booked(serve):
+    clock = SimulatedClock(datetime.fromisoformat(NOON))
+    service = serve(clock=clock, time_zone="Europe/Berlin", **TERMS | {"period": 600})
     service.client("a").book("a1", mhz(470, 478), "2027-01-05T14:00", for_s=7200)
     with pytest.raises(ServiceRefused, match="next free from 2027-01-05T16:00") as refusal:
         service.client("b").book("b1", mhz(476, 482), "tomorrow 15:00", for_s=600)
@@ -201,7 +214,7 @@ def test_an_agent_pays_for_a_booking_and_for_the_rounds_that_it_missed(serve, tm
 def test_time_that_is_lost_is_not_charged(bench, cause):
     tv = {
         "band": {"plan": "us", "channels": "14-19"},
-        "sensing": {"enabled": True},
+        "sensing": {"enabled": True, "listen": 0},
         "simulation": {"incumbents": [{"kind": "atsc", "channel": 14, "level": "-60 dBm"}]},
     }
     lab = bench(**TERMS | (tv if cause == "incumbent" else {}))
@@ -231,7 +244,7 @@ def test_a_booking_keeps_time_across_the_change_to_summer_time(bench):
 
 def test_local_hours_around_the_change_to_summer_time(serve):
     clock = SimulatedClock(datetime.fromisoformat("2027-03-27T12:00Z"))
-    client = serve(clock=clock, time_zone="Europe/London", **TERMS).client("a")
+    client = serve(clock=clock, time_zone="Europe/London", **TERMS | {"period": 600}).client("a")
     assert client.book("a1", 6 * MHZ, "tomorrow 14:00", for_s=60)["start"].startswith("2027-03-28T13:00:00")
     over = client.book("a1", 6 * MHZ, "2027-03-28T00:30", for_s=3600)
     assert "00:30" in over["when"] and "02:30" in over["when"]

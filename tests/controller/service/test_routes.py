@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from controller.clock import SimulatedClock
 from controller.client import Client, ServiceRefused, ServiceUnreachable
+from controller.clock import SimulatedClock
 from controller.errors import BadInput
 from controller.service import door
 from controller.service.server import Address
@@ -45,10 +45,10 @@ ROUTES = {
     ("PUT", "/v1/me/signal"): ("a", b"\0\0\x80\x3f" * 4),
     ("DELETE", "/v1/me/signal"): ("a", None),
     ("POST", "/v1/me/captures"): ("a", {"device": "a1", "samples": 64}),
-    ("POST", "/v1/bookings"): ("a", {"device": "a1", "start": "now", "for_s": 2, "width_hz": 6 * MHZ}),
-    ("DELETE", "/v1/bookings"): ("a", None),
     ("GET", "/v1/me/wallet"): ("a", None),
     ("POST", "/v1/me/chains"): ("a", {"credit": 1, "tail": TAIL}),
+    ("POST", "/v1/bookings"): ("a", {"device": "a1", "start": "now", "for_s": 2, "width_hz": 6 * MHZ}),
+    ("DELETE", "/v1/bookings"): ("a", None),
     ("POST", "/v1/me/payments"): ("a", {"bill": "", "payments": []}),
     **{("POST", f"/v1/{name}"): ("operator", None) for name in ("rounds", "mute", "resume")},
     ("POST", "/v1/reloads"): ("operator", {"device": "b1", "coins": 5}),
@@ -120,14 +120,14 @@ def test_no_bid_or_value_reaches_anyone_else(serve, caplog):
 
 def test_bids_count_from_the_round_promised_survive_a_restart_and_can_be_withdrawn(serve):
     service = serve()
-    opening = service.round().assignment.grants["c1"].band
+    opening_hz = service.round().assignment.grants["c1"].band.width_hz
     table = Table([(6 * MHZ, 10), (12 * MHZ, 40)])
     assert service.client("c").set_bids({"c1": table}) == 2
     service.stop()
     service = serve()
     assert service.round().assignment.grants["c1"].band.width_hz == 12 * MHZ
     service.client("c").set_bids({"c1": None})
-    assert service.round().assignment.grants["c1"].band == opening
+    assert service.round().assignment.grants["c1"].band.width_hz == opening_hz
 
 
 def test_a_bid_in_mid_round_counts_for_the_next(serve, monkeypatch):

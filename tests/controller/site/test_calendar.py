@@ -12,6 +12,8 @@ from controller.files.times import hours, moment_near
 from controller.site import load_site
 from controller.site.calendar import zone_named
 
+from ...support import make_site
+
 SITE = """\
 site: lab
 time_zone: {zone}
@@ -156,3 +158,9 @@ def test_terms_and_former_names_are_read_as_written(load):
 )
 def test_today_and_tomorrow_are_the_sites(written, now, instant):
     assert moment_near(written, now, zone_named("Europe/London")).timestamp() == instant
+
+
+def test_terms_in_words(tmp_path):
+    written = {"price": 1, "longest": "2 hours", "ahead": "1 Day", "notice": "90mins", "part": "25 %"}
+    terms = make_site(tmp_path, bookings=written).bookings
+    assert (terms.longest_s, terms.ahead_s, terms.notice_s, terms.part) == (7200, 86_400, 5400, 0.25)

@@ -12,7 +12,7 @@ from controller.market.pacing import Pace
 from controller.store.paces import StoredPaces
 from controller.store.tokens import Caller, Tokens
 
-from ...support import fairband, make_site
+from ...support import fairband, json_lines, make_site
 from ..service.harness import Service, play
 
 FORMATS = Path(__file__).parent.with_name("formats")
@@ -25,6 +25,8 @@ AT_FIRST = {
     "checkpoints": [],
     "paced_rounds": {},
     "signals": {},
+    "bookings": [],
+    "station_log": [],
 }
 
 
@@ -41,6 +43,9 @@ def restore(dumps, folder):
 def test_a_state_directory_of_each_released_format_opens_whole(dumps, tmp_path):
     state = restore(dumps, tmp_path)
     expected = AT_FIRST | json.loads((dumps / "expected.json").read_text())
+    if expected["station_log"]:
+        logged = fairband("history", "--state", state, "--station-log", "--json")
+        assert json_lines(logged) == expected["station_log"]
     with Tokens(state) as tokens, StoredPaces(state) as paces:
         assert tokens.caller(expected["token"]) == Caller("b")
         assert {entity: Pace(*row).rounds for entity, row in paces.load().items()} == expected["paced_rounds"]
@@ -55,6 +60,9 @@ def test_a_state_directory_of_each_released_format_opens_whole(dumps, tmp_path):
         assert own["signals"] == expected["signals"]
         assert [len(each["radios"]) for each in operator.request("GET", "/rounds")] == [3] * expected[
             "rounds"
+        ]
+        assert [[each["device"], each["low_hz"], each["start"]] for each in operator.bookings()] == expected[
+            "bookings"
         ]
         assert ledger.checkpoint_entries() == expected["checkpoints"]
         agent = stack.enter_context(Agent(service.client("a"), tmp_path / "wallet"))

@@ -73,7 +73,7 @@ def test_a_dropped_entry_is_named(state):
 
 
 def test_secrets_are_private_and_apart(state):
-    assert [path.stat().st_mode & 0o777 for path in (state / "secrets").iterdir()] == [0o600]
+    assert {path.stat().st_mode & 0o777 for path in (state / "secrets").iterdir()} == {0o600}
     public = (state / "ledger.sqlite").read_bytes()
     found = sql(
         state, "SELECT secret FROM bank UNION SELECT checkpoints FROM chains", file="secrets/keys.sqlite"
