@@ -25,7 +25,12 @@ def _wire(air: Air, site: Site) -> None:
 
 
 def _air_for(site: Site, clock: Clock | None) -> Air:
-    air = Air(seed=site.simulation.seed, now_s=(clock or SystemClock()).now_s)
+    air = Air(
+        seed=site.simulation.seed,
+        now_s=(clock or SystemClock()).now_s,
+        delay_spread_s=site.simulation.delay_spread_s,
+        phase_noise_deg=site.simulation.phase_noise_deg,
+    )
     _wire(air, site)
     for each in site.simulation.incumbents:
         center_hz = (

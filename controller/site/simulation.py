@@ -1,14 +1,54 @@
 """The site's keys for the mock and the emulator. Real radios ignore them."""
 
+import math
+import re
+from decimal import Decimal
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from radio.marks import LIMITS_S
+from radio.model.multipath import MOST_DELAY_SPREAD_S
+from radio.model.phase_noise import MOST_PHASE_NOISE_DEG
 
+from ..files.units import quantity
 from .fields import Dbm, Decibels, Hertz, Name, Seconds, Section, WrongKey
 
+_DELAY_UNITS = {"ns": Decimal("1e-9"), "us": Decimal("1e-6"), "ms": Decimal("1e-3"), "s": Decimal(1)}
+
+
+def _delay_spread(value: object) -> float:
+    # The micro sign and the Greek letter look alike, and people type both.
+    text = str(value).replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER MU}", "u")
+    spread_s = float(quantity(text, _DELAY_UNITS, "200 ns")[0])
+    if not 0 <= spread_s <= MOST_DELAY_SPREAD_S:
+        raise ValueError(
+            f"{value} is out of range. Give 0 to {MOST_DELAY_SPREAD_S * 1e6:g} us, with its unit, like 200 ns."
+        )
+    return spread_s
+
+
+def _phase_noise(value: object) -> float:
+    if "dbc" in str(value).lower():
+        raise ValueError(f"{value} is a level. Give the integrated phase noise as an RMS angle, like 1 deg.")
+    text = re.sub("°|degrees?", "deg", str(value))
+    angle_deg = float(quantity(text, {"deg": 1, "rad": Decimal(math.degrees(1))}, "1 deg")[0])
+    if not 0 <= angle_deg <= MOST_PHASE_NOISE_DEG:
+        raise ValueError(f"{value} is out of range. Give an RMS angle of 0 to {MOST_PHASE_NOISE_DEG:g} deg.")
+    return angle_deg
+
+
 Loss = Annotated[Decibels, Field(ge=0)]
+DelaySpread = Annotated[
+    float,
+    BeforeValidator(_delay_spread),
+    WithJsonSchema({"type": ["string", "number"], "examples": ["200 ns"]}),
+]
+RmsAngle = Annotated[
+    float,
+    BeforeValidator(_phase_noise),
+    WithJsonSchema({"type": ["string", "number"], "examples": ["1 deg"]}),
+]
 
 
 class IncumbentSection(Section):
@@ -37,6 +77,12 @@ class SimulationSection(Section):
     cables: list[tuple[Name, Name, Loss]] = Field([], description="Two devices and the loss between them.")
     loss_db: Loss = Field(
         60.0, alias="loss", description="Between neighbours that have no cable and no positions."
+    )
+    delay_spread_s: DelaySpread = Field(
+        0.0, alias="delay_spread", description="The RMS spread of the echoes between radios with no cable."
+    )
+    phase_noise_deg: RmsAngle = Field(
+        0.0, alias="phase_noise", description="The integrated phase noise of each synthesiser, RMS."
     )
     ppm: dict[Name, Annotated[float, Field(ge=-200, le=200)]] = Field(
         {}, description="Crystal errors by device. Others are drawn from ±25 ppm."

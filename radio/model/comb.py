@@ -28,14 +28,14 @@ def tone(first_turns: float, step_turns: float, count: int) -> Wave:
 class Comb:
     """Bluestein's chirp-z transform, for `count` samples of tones at `lowest + k * spacing` turns a sample."""
 
-    def __init__(self, gains: Floats, lowest: float, spacing: float, count: int) -> None:
+    def __init__(self, gains: Floats | Wave, lowest: float, spacing: float, count: int) -> None:
         from scipy import fft
 
         self.count = count
         lines = len(gains)
         self._size = fft.next_fast_len(lines + count - 1, real=True)
         chirp = phasors(spacing / 2 * np.arange(max(lines, count), dtype=np.float64) ** 2)
-        self._before = chirp[:lines] * gains.astype(np.float32)
+        self._before = chirp[:lines] * gains.astype(np.complex64)
         self._kernel = fft.fft(np.concatenate([chirp[lines - 1 : 0 : -1], chirp[:count]]).conj(), self._size)
         self._after = chirp[:count] * tone(0, lowest, count)
 

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -11,7 +11,9 @@ import numpy as np
 from ..chips import FLAT_SHARE
 from ..interface import Samples
 from ..spectra import Floats
-from .comb import Comb, Wave, tone
+from .comb import Comb, Wave, phasors, tone
+from .multipath import Echoes
+from .phase_noise import PhaseNoise
 
 # What a receiver has worked out for one block, and can use again for the next.
 Memo = dict[Hashable, Any]
@@ -57,6 +59,7 @@ class Window:
     """`count` samples from its own sample `first` on, by a receiver that is really tuned to `center_hz`.
 
     They begin at `air_s` in the air's time, which only a stream heeds. So all else repeats from run to run.
+    A radio's signal reaches it by way of `echoes`, if there are any.
     """
 
     center_hz: float
@@ -65,6 +68,7 @@ class Window:
     count: int
     air_s: float = 0.0
     memo: Memo = field(default_factory=dict)
+    echoes: Echoes | None = None
 
     @property
     def start_s(self) -> float:
@@ -75,7 +79,7 @@ class Window:
         return self.start_s + np.arange(self.count, dtype=np.float64) / self.filter.rate_hz
 
     def kept(self, key: Hashable, make: Callable[[], Kept]) -> Kept:
-        key = key, self.center_hz, self.filter, self.count
+        key = key, self.center_hz, self.filter, self.count, self.echoes
         value: Kept | None = self.memo.get(key)
         if value is None:
             value = self.memo[key] = make()
@@ -88,6 +92,29 @@ class Signal(Protocol):
 
 
 @dataclass(frozen=True)
+class Impaired:
+    """One source's signals, by way of its echoes and the oscillators at both ends.
+
+    The phase noise is put on after the receiver's filter, so a signal outside that spills none into it.
+    """
+
+    signals: tuple[Signal, ...]
+    echoes: Echoes | None
+    oscillators: tuple[PhaseNoise, ...]
+
+    def render(self, window: Window, rng: np.random.Generator) -> Samples | Wave | None:
+        window = replace(window, echoes=self.echoes)
+        parts = [part for signal in self.signals if (part := signal.render(window, rng)) is not None]
+        if not parts:
+            return None
+        heard: Wave = np.sum(parts, axis=0, dtype=np.complex64)
+        if self.oscillators:
+            times_s = window.times_s
+            heard *= phasors(np.sum([each.turns(times_s) for each in self.oscillators], axis=0))
+        return heard
+
+
+@dataclass(frozen=True)
 class Carrier:
     frequency_hz: float
     amplitude: complex
@@ -97,6 +124,8 @@ class Carrier:
         if abs(offset_hz) >= window.filter.reach_hz:
             return None
         amplitude = np.complex64(self.amplitude * window.filter.gain(np.array([offset_hz]))[0])
+        if window.echoes:
+            amplitude *= window.echoes.response(self.frequency_hz)[0]
         return tone(offset_hz * window.start_s, offset_hz / window.filter.rate_hz, window.count) * amplitude
 
 
@@ -118,7 +147,9 @@ class _Path:
         self._lowest = lines.start
         self._bins = np.arange(lines.start, lines.stop) % length
         offsets_hz = np.arange(lines.start, lines.stop, dtype=np.float64) * self._spacing_hz
-        gains = shaping.gain(offsets_hz) * window.filter.gain(offsets_hz + self._shift_hz)
+        gains: Floats | Wave = shaping.gain(offsets_hz) * window.filter.gain(offsets_hz + self._shift_hz)
+        if window.echoes:
+            gains = gains * window.echoes.response(center_hz + offsets_hz[0], self._spacing_hz, len(lines))
         self._comb = Comb(
             gains, (offsets_hz[0] + self._shift_hz) / rate_hz, self._spacing_hz / rate_hz, count
         )
@@ -221,10 +252,11 @@ class Stream:
         center_hz, shaping, hearing = self.modulator.center_hz, self.modulator.filter, window.filter
         narrowest_hz = min(shaping.rate_hz, hearing.rate_hz, 4 * shaping.corner_hz, 4 * hearing.corner_hz)
         margin = int(min(_RINGING_SAMPLES / narrowest_hz, LONGEST_RINGING_S) * shaping.rate_hz)
+        past = margin + (math.ceil(window.echoes.longest_s * shaping.rate_hz) if window.echoes else 0)
         ratio = shaping.rate_hz / hearing.rate_hz
-        pieces = math.ceil(window.count * max(ratio, 1) / max(_PIECE_SAMPLES, 8 * margin))
+        pieces = math.ceil(window.count * max(ratio, 1) / max(_PIECE_SAMPLES, 8 * past))
         count = math.ceil(window.count / pieces)
-        length = fft.next_fast_len(math.ceil(count * ratio) + 2 * margin + 1, real=True)
+        length = fft.next_fast_len(math.ceil(count * ratio) + past + margin + 1, real=True)
         if not _lines(center_hz, shaping, length, window):
             return None
         path = window.kept((center_hz, shaping), lambda: _Path(center_hz, shaping, length, window, count))
@@ -232,7 +264,7 @@ class Stream:
         heard = np.empty(window.count, dtype=np.complex64)
         for at in range(0, window.count, count):
             place = (window.air_s - self.start_s) * shaping.rate_hz + at * ratio - margin
-            first = math.floor(place) - margin
+            first = math.floor(place) - past
             block = self.blocks.read(first, length)
             if (on_i, on_q) != (1, 1j):
                 block = block.real * np.complex64(on_i) + block.imag * np.complex64(on_q)
