@@ -261,6 +261,12 @@ class Client:
             taken["center_hz"], taken["rate_hz"], taken["gain_db"], np.frombuffer(data, "<c8").astype(complex)
         )
 
+    def constellation(self, device: str) -> list[complex]:
+        """The symbols of a frame that the device's receiver has just decoded. Empty if none came through."""
+        return [
+            complex(*point) for point in self.request("GET", "/me/constellation", device=device)["points"]
+        ]
+
     def close(self) -> None:
         self._http.close()
 

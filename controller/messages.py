@@ -197,6 +197,12 @@ class Sent(BaseModel):
     warning: str | None
 
 
+class Constellation(BaseModel):
+    points: list[tuple[float, float]] = Field(
+        description="I and Q, with a mean power of 1. Empty if no frame came through."
+    )
+
+
 class CaptureRequest(Request):
     device: Text
     samples: int | None = Field(default=None, ge=64, le=2**20, description="By default 65,536.")

@@ -7,6 +7,7 @@ import logging
 import threading
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from dataclasses import replace
 from itertools import count
 from os import PathLike
 from typing import Any, Self
@@ -27,6 +28,7 @@ from .market.review import review
 from .money.invoices import Agents, NoAgents
 from .money.treasury import Treasury
 from .reports.round_report import RoundReport, radios_json
+from .sensing.links import Links
 from .sensing.lookout import Lookout
 from .sensing.watch import Watch
 from .site.load import load_site
@@ -68,7 +70,11 @@ class Controller:
         self._enrolment = ExitStack()
         self._agenda: object = None
         self.fleet = Fleet(site, self._rack.open_all(), self._clock, self._silenced, self.state_dir)
-        self._watch = Watch(site, self.fleet, self._clock, self.latch, self.state_dir, self._stopping.is_set)
+        self._links = Links(self.fleet, self._clock)
+        self._recorded: RoundReport | None = None
+        self._watch = Watch(
+            site, self.fleet, self._links, self._clock, self.latch, self.state_dir, self._stopping.is_set
+        )
 
     @property
     def lookout(self) -> Lookout | None:
@@ -89,7 +95,9 @@ class Controller:
             sale = self._market.collect(entrants, assignment, reserved)
         self.fleet.retune(sale.bands)
         self._watch.verify()
-        return self._record(sale)
+        report = self._record(sale)
+        self._links.tend(is_new_round=True)
+        return report
 
     def _agenda_at(self, now_s: float) -> object:
         """What the time of day decides. A round ends as soon as this changes, whether by a tick or by a jump."""
@@ -108,9 +116,21 @@ class Controller:
             ledger.set_footprints(self.fleet.scene.footprints({}))
         balances = self.treasury.balances_coins()
         balance_coins = {entity: balances[entity] for entity in self.site.entities}
-        return RoundReport(
+        self._recorded = RoundReport(
             sale.assignment, sale.settlement, balance_coins, radios, sale.warnings, sale.multipliers
         )
+        return self._recorded
+
+    def _record_links(self) -> None:
+        """A round's history has what was measured while it lasted."""
+        if (report := self._recorded) and self.site.receivers:
+            measured = {
+                name: radio for name, radio in self._links.added_to(report.radios).items() if radio.link
+            }
+            if (radios := {**report.radios, **measured}) != report.radios:
+                self._recorded = replace(report, radios=radios)
+                with self.treasury.ledger.transaction():
+                    self.treasury.ledger.record_readback(report.settlement.round, radios_json(radios))
 
     def run(self, rounds: int | None = None, period_s: float | None = None) -> Iterator[RoundReport]:
         """Yield each round once its radios are on air, and let it last one period."""
@@ -126,6 +146,7 @@ class Controller:
         It ends early when a booking or a licensed range begins or ends, and when `fairband apply` changes the site.
         """
         self._watch.keep(period_s, self.treasury.ledger, self._is_outdated)
+        self._record_links()
 
     def _is_outdated(self) -> bool:
         applied = attend(self._desk, lambda path, dry_run: self.apply(load_site(path), dry_run=dry_run))
@@ -140,8 +161,10 @@ class Controller:
         for line in lines:
             log.warning("The site changes: %s.", line)
         self.latch.follow(site.path)
+        self._links.finish()
         self._rack.adopt(site)
         joined = self.fleet.adopt(site, self._rack.open)
+        self._links.adopt(site)
         self._watch.adopt(site)
         with self.diary.lock, self.around_a_change(site):
             self._enrol(site, self._market.before)
@@ -168,7 +191,11 @@ class Controller:
     # Any thread may use what follows.
 
     def radios(self) -> dict[str, RadioReport]:
-        return self.fleet.report()
+        return self._links.added_to(self.fleet.report())
+
+    def constellation(self, device: str) -> list[tuple[float, float]]:
+        """Symbols of one frame, as I and Q, from the link's latest measurement. Empty if none came through."""
+        return last.points if (last := self._links.latest(device)) else []
 
     @property
     def stopping(self) -> bool:
@@ -189,6 +216,7 @@ class Controller:
     def __enter__(self) -> Self:
         site = self.site
         with ExitStack() as undo:
+            undo.callback(self._links.close)
             undo.callback(self.fleet.close)
             try:
                 # The lock comes first, so that a second controller does not mute the first one's radios.
@@ -205,6 +233,8 @@ class Controller:
             self.diary = undo.enter_context(closing(Diary(site, self.treasury, self.state_dir, self.utc_s)))
             undo.push(self._enrolment)
             self._enrol(site, {})
+            self._links.adopt(site)
+            self._links.prepare()
             undo.enter_context(handover(self.fleet, self.treasury.ledger))
             self._resources = undo.pop_all()
         if not site.may_transmit:

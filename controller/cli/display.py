@@ -15,7 +15,7 @@ from mechanisms.band import megahertz, subtract
 
 from ..files.times import local
 from ..files.units import in_words
-from ..reports.round_report import RoundReport
+from ..reports.round_report import RoundReport, radios_json
 from ..site import Site
 from ..site.calendar import zone_named
 
@@ -75,6 +75,7 @@ def show_round(site: Site, report: RoundReport) -> None:
         )
     title = f"Round {report.settlement.round} of {_title(site, report.assignment)}"
     show_table(title, [*_ASSIGNMENT_COLUMNS, "Balance", "Radio"], rows.values())
+    _show_links(radios_json(report.radios))
     _show_bars(site, report.assignment)
 
 
@@ -98,6 +99,7 @@ def show_status(status: Mapping[str, Any]) -> None:
         )
     title = f"Round {last['round']}" + (", muted by the operator" if status["muted"] else "")
     show_table(title, ["Device", "Entity", "Band", "Your value", "Radio"], rows)
+    _show_links(status["radios"])
     _show_accounts(status, last["bills"])
     if status.get("bookings"):
         show_bookings(status["bookings"])
@@ -115,6 +117,30 @@ def show_status(status: Mapping[str, Any]) -> None:
         )
     if me.get("warning"):
         print(me["warning"])
+
+
+def _show_links(radios: Mapping[str, Any]) -> None:
+    rows = []
+    for name, radio in radios.items():
+        if link := radio.get("link"):
+            goodput = f"{link['goodput_bps'] / 1e6:.2f} Mb/s" + ", in bursts" * link["burst"]
+            snr = "" if link["snr_db"] is None else f"{link['snr_db']:.1f} dB"
+            width = f"{radio['sample_rate_hz'] / 1e6:.4g} MHz"
+            rows.append((name, width, snr, link["mode"], f"{link['frames_ok']} of {link['frames']}", goodput))
+        elif radio.get("receiver"):
+            is_lost = radios.get(radio["receiver"], {}).get("problem")
+            rows.append(
+                (
+                    name,
+                    "",
+                    "",
+                    "",
+                    "",
+                    "no receiver" if is_lost else "not measured" + " yet" * bool(radio["transmitting"]),
+                )
+            )
+    if rows:
+        show_table("Links", ["Device", "Width", "SNR", "Mode", "Frames", "Goodput"], rows)
 
 
 def show_bookings(bookings: Iterable[Mapping[str, Any]]) -> None:

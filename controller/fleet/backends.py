@@ -15,8 +15,9 @@ def _wire(air: Air, site: Site) -> None:
     simulation, graph = site.simulation, site.everyone.graph
 
     def unplaced_loss_db(one: str, other: str) -> float:
+        one, other = site.senders.get(one, one), site.senders.get(other, other)
         apart = graph is not None and one in graph and other in graph and not graph.has_edge(one, other)
-        return math.inf if apart else simulation.loss_db
+        return math.inf if apart and one != other else simulation.loss_db
 
     with air.lock:
         air._rewire(unplaced_loss_db)

@@ -239,7 +239,8 @@ class Fleet:
 
     def patrol(self) -> None:
         """Read every radio back, end expired holds, retry the lost radios, and put all in their places."""
-        self.each(Station.read, self.online)
+        # A receiver that is in mid-measurement has just been read, and would keep the round waiting.
+        self.each(Station.read, (each for each in self.online if not each.is_following))
         started = []
         for name, station in self.stations.items():
             if hold_is_over(station.state, self._clock.now_s(), self._hold_s(station)):

@@ -7,11 +7,27 @@ from .states import Adrift, Offline, State
 
 
 @dataclass(frozen=True)
+class LinkReport:
+    """Of `frames` that were sent while the receiver listened, `frames_ok` came through whole.
+
+    `snr_db` is None if none was even found. A `burst` figure is for a rate that a Pluto's USB link cannot sustain.
+    """
+
+    mode: int
+    frames: int
+    frames_ok: int
+    snr_db: float | None
+    goodput_bps: int
+    burst: bool
+
+
+@dataclass(frozen=True)
 class RadioReport:
     """As read back from the radio. Of one that cannot be reached, nothing is known.
 
     `deadman_s` is the limit of its dead-man timer, if that answers.
     `connected` says that its owner holds it, through the gate.
+    `link` is what the radio named `receiver` last measured, on the present grant.
     """
 
     center_hz: int | None
@@ -22,6 +38,8 @@ class RadioReport:
     air_check: AirCheck
     deadman_s: int | None = None
     connected: bool = False
+    receiver: str | None = None
+    link: LinkReport | None = None
 
 
 def report_on(state: State, permit: Permit, guard_s: int | None, is_lent: bool) -> RadioReport:

@@ -32,7 +32,7 @@ from .claims import Claim
 from .identity import Roll
 from .states import NOWHERE, Footprint, Mute, Muted, Offline, OnAir, State, Step, Transmit, Tune, Tuned
 from .station_log import StationLog
-from .transmitter import Guest, Transmitter
+from .transmitter import Guest, Sending, Transmitter
 from .warrant import Warrant
 
 log = logging.getLogger(__name__)
@@ -73,6 +73,7 @@ class Station:
         self._receiver_is_back = threading.Event()
         self._receiver_is_back.set()
         self._listening_rate_hz = 0
+        self.is_following = False
         # An exchange with the radio may take seconds. A change of state alone must not wait for one.
         self._exchange_lock, self._state_lock = threading.RLock(), threading.Lock()
         self._state: State = Offline("not connected yet", clock.now_s())
@@ -246,6 +247,34 @@ class Station:
             before, self._transmitter.transmission = self._transmitter.transmission, transmission
             if self.is_on_air and not self.is_lent and transmission != before:
                 self._start_again(self._radio.mute)
+
+    @property
+    def sending(self) -> Sending | None:
+        state, transmitter = self._state, self._transmitter
+        if isinstance(state, OnAir) and transmitter.transmission.packets and not self.is_lent:
+            return Sending(state.band, transmitter.mode, transmitter.steps)
+        return None
+
+    def set_mode(self, mode: int) -> None:
+        with self._exchange():
+            self._transmitter.mode = mode
+            if self.sending:
+                self._start_again(self._radio.mute)
+
+    def follow(self, band: Band) -> bool:
+        """Tune a receiver, which stays muted and so holds no band. False if it cannot listen there now."""
+        with self._exchange():
+            self.read()
+            if isinstance(state := self._state, Muted) and not self._listening_rate_hz:
+                if not state.readback.is_tuned_to(tuning := states.tuning_of(band)):
+                    self._become(states.connected(self._radio.tune(tuning)))
+                return self.is_muted
+        return False
+
+    def overhear(self, center_hz: int, count: int, gain_db: int) -> Capture | None:
+        """As `receive`, but it gives way to a sweep."""
+        with self._exchange_lock:
+            return None if self._listening_rate_hz else self.receive(center_hz, count, gain_db)
 
     @property
     def is_lent(self) -> bool:

@@ -1,6 +1,6 @@
 """What a radio sends, and who sets it: the driver with the device's own signal, or a guest."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from radio.interface import Samples
 from radio.link import Link
 
 from ..site.model import SiteRadio
+from ..site.transmission import FIRST_MODE
 from .states import Mute, Step, Transmit, Tune, tuning_of
 from .warrant import Warrant
 
@@ -37,12 +38,23 @@ class Guest(Protocol):
         """The radio is no longer the guest's."""
 
 
+class Sending(NamedTuple):
+    """Packets that are on air. Two are equal only if there was no break between them."""
+
+    band: Band
+    mode: int
+    steps: int
+
+
 class Transmitter:
     """Its `Station` calls it, with the radio's lock held."""
 
     def __init__(self, device: SiteRadio, radio: Radio, controls: Controls, warrant: Warrant) -> None:
         self.guest: Guest | None = None
         self.transmission = device.transmission
+        self.mode = FIRST_MODE
+        # Whatever was heard before this last changed may be of another signal, or of none.
+        self.steps = 0
         self._device = device
         self._radio = radio
         self._controls = controls
@@ -54,6 +66,7 @@ class Transmitter:
         self, step: Step, before: RadioState, probe: Samples | None = None
     ) -> tuple[RadioState, float | None]:
         """The readback and, for a `Transmit`, the most gain allowed."""
+        self.steps += 1
         if isinstance(step, Transmit):
             self.terms = self._warrant.terms(step.band)
             if self.guest:
@@ -72,7 +85,11 @@ class Transmitter:
                 return self._radio.tune(tuning_of(step.band)), None
             case Transmit():
                 rate_hz = step.band.width_hz
-                samples = self.transmission.samples(self._device.name, rate_hz) if probe is None else probe
+                samples = (
+                    self.transmission.samples(self._device.name, rate_hz, self.mode)
+                    if probe is None
+                    else probe
+                )
                 most_db = self.terms.most_gain_db(samples, rate_hz)
                 return self._radio.transmit(samples, most_db), most_db
 

@@ -5,6 +5,7 @@ import json
 import re
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
+from dataclasses import astuple, fields
 from datetime import datetime
 from itertools import islice, pairwise, starmap
 from typing import TextIO
@@ -12,7 +13,7 @@ from typing import TextIO
 from pydantic import BaseModel, ValidationError
 
 from ..files.times import stamp
-from ..fleet.report import RadioReport
+from ..fleet.report import LinkReport, RadioReport
 from ..money.books import Books
 from ..money.records import Bill, Lease, Settlement
 from ..money.renames import latest
@@ -31,6 +32,12 @@ _COLUMNS = (
     "entity_paid_coins",
     "radio",
     "sat_out",
+    "mode",
+    "frames",
+    "frames_ok",
+    "snr_db",
+    "goodput_bps",
+    "burst",
 )
 # What a spreadsheet would run as a formula, or retype as a number, a date or a truth value.
 _NOT_PLAIN_TEXT = re.compile(
@@ -115,5 +122,6 @@ def write_csv(rounds: Iterable[PastRound], books: Books, out: TextIO) -> None:
                     *((bill.price, bill.coins) if bill else ("", "")),
                     radio.status if radio else "",
                     past.sat_out.get(device, ""),
+                    *(astuple(radio.link) if radio and radio.link else [""] * len(fields(LinkReport))),
                 ]
             )

@@ -51,7 +51,15 @@ def assignment_json(assignment: Assignment) -> dict[str, Any]:
 
 
 def radios_json(radios: Mapping[str, RadioReport]) -> dict[str, Any]:
-    return {name: asdict(radio) for name, radio in radios.items()}
+    """Only a device with a receiver has the keys of a link."""
+    return {
+        name: {
+            key: value
+            for key, value in asdict(radio).items()
+            if radio.receiver or key not in ("receiver", "link")
+        }
+        for name, radio in radios.items()
+    }
 
 
 def round_json(report: RoundReport) -> dict[str, Any]:

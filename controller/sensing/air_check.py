@@ -71,19 +71,20 @@ def _check(site: Site, fleet: Fleet, station: Station, grant: Band, evidence_dir
 
 
 def _listeners(site: Site, fleet: Fleet, station: Station) -> list[Station]:
-    """Monitors first, then muted neighbours, which do not deafen themselves. The nearer the better."""
+    """Its receiver and monitors first, then muted neighbours, which do not deafen themselves. The nearer the better."""
 
     def rank(other: Station) -> tuple[bool, bool, bool, float]:
         here, there = station.device.position_m, other.device.position_m
         distance_m = math.dist(here, there) if here and there else 0
         return (
             other.device.transmission.external,
-            other.name not in site.monitors,
+            other.name in site.devices,
             other.is_on_air,
             distance_m,
         )
 
-    others = [fleet.stations[name] for name in (*site.monitors, *site.neighbours(station.name))]
+    own = [site.receivers[station.name].name] if station.name in site.receivers else []
+    others = [fleet.stations[name] for name in (*own, *site.monitors, *site.neighbours(station.name))]
     return sorted((other for other in others if other.online), key=rank)[:_MOST_LISTENERS]
 
 

@@ -43,11 +43,15 @@ class Coupling:
 
 @dataclass(frozen=True)
 class Survey:
-    """Each pair has the lesser loss of its two directions."""
+    """`paths` join two radios, and have the lesser loss of their two directions.
+
+    `pairs` are of devices, and have the least loss from either one to the other or to the other's receiver.
+    """
 
     frequency_hz: int
     threshold_db: float
     pairs: Mapping[tuple[str, str], Coupling]
+    paths: Mapping[tuple[str, str], Coupling]
 
     @property
     def edges(self) -> list[tuple[str, str]]:
@@ -55,7 +59,7 @@ class Survey:
         return [pair for pair, coupling in self.pairs.items() if coupling.loss_db < self.threshold_db]
 
     def as_yaml(self) -> str:
-        cables = [[*pair, f"{each.loss_db:.1f} dB"] for pair, each in self.pairs.items() if each.heard]
+        cables = [[*pair, f"{each.loss_db:.1f} dB"] for pair, each in self.paths.items() if each.heard]
         return (
             f"# Pairs with less than {self.threshold_db:.1f} dB between them, at {self.frequency_hz / MHZ:g} MHz.\n"
             + to_yaml({"interference": {"edges": [list(edge) for edge in self.edges]}})
@@ -66,7 +70,7 @@ class Survey:
 
 def survey(site: Site, fleet: Fleet, threshold_db: float | None = None, *, now_s: float) -> Survey:
     """Each radio sends a probe in turn, in licensed spectrum that a scan has found free, while the others listen."""
-    stations = [fleet.stations[name] for name in site.devices]
+    stations = [fleet.stations[name] for name in (*site.devices, *site.senders)]
     _require_online(stations)
     if not (licensed := site.licence.open_at(site.problem.free, now_s)):
         raise site.error(
@@ -89,9 +93,15 @@ def survey(site: Site, fleet: Fleet, threshold_db: float | None = None, *, now_s
         heard = [way for way in ways if way.heard]
         return min(heard, key=lambda way: way.loss_db) if heard else max(ways, key=lambda way: way.loss_db)
 
-    return Survey(
-        band.center_hz, threshold_db, {pair: both_ways(*pair) for pair in combinations(site.devices, 2)}
-    )
+    paths = {pair: both_ways(*pair) for pair in combinations(site.devices, 2)}
+    pairs = dict(paths)
+    for receiver, owner in site.senders.items():
+        for name in site.devices:
+            paths[name, receiver] = heard = couplings[name, receiver]
+            if name != owner:
+                pair = (name, owner) if (name, owner) in pairs else (owner, name)
+                pairs[pair] = min(pairs[pair], heard, key=lambda each: each.loss_db)
+    return Survey(band.center_hz, threshold_db, pairs, paths)
 
 
 def _require_online(stations: list[Station]) -> None:
@@ -118,7 +128,7 @@ def _probe_in_turn(
 
     fleet.each(lambda station: station.take(Tune(band)), stations)
     background = {name: _tone_power(capture) for name, capture in listen(stations).items()}
-    for sender in stations:
+    for sender in (each for each in stations if each.name in site.devices):
         sender.take(Transmit(band), _PROBE)
         if not isinstance(sending := sender.state, OnAir):
             _require_online(stations)

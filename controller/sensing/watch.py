@@ -14,6 +14,7 @@ from ..site import Site
 from ..store.latch import Latch
 from ..store.ledger import Ledger
 from . import air_check
+from .links import Links
 from .lookout import Lookout
 
 log = logging.getLogger(__name__)
@@ -27,6 +28,7 @@ class Watch:
         self,
         site: Site,
         fleet: Fleet,
+        links: Links,
         clock: Clock,
         latch: Latch,
         state_dir: Path,
@@ -35,6 +37,7 @@ class Watch:
         self.lookout = Lookout(site, fleet, clock) if site.sensing.enabled else None
         self._site = site
         self._fleet = fleet
+        self._links = links
         self._clock = clock
         self._latch = latch
         self._evidence_dir = state_dir / "evidence"
@@ -84,6 +87,7 @@ class Watch:
                 break
             self._obey_latch()
             self._sense()
+            self._links.tend()
             if self._clock.now_s() >= next_patrol_s:
                 self.patrol(ledger)
                 next_patrol_s = self._clock.now_s() + patrol_s

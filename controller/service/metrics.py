@@ -43,7 +43,33 @@ class Metrics(Collector):
         widths_hz = {
             name: lease.high_hz - lease.low_hz for name, lease in (last.grants if last else {}).items()
         }
+        links = [(name, radio.link) for name, radio in radios if radio.link]
         for name, about, label, values in (
+            (
+                "link_goodput_bits_per_second",
+                "Payload that came through.",
+                "device",
+                {k: each.goodput_bps for k, each in links},
+            ),
+            (
+                "link_burst",
+                "Whether USB could not sustain that.",
+                "device",
+                {k: each.burst for k, each in links},
+            ),
+            (
+                "link_loss_ratio",
+                "The share of frames lost.",
+                "device",
+                {k: 1 - each.frames_ok / each.frames for k, each in links},
+            ),
+            (
+                "link_snr_decibels",
+                "With noise over the whole band.",
+                "device",
+                {k: each.snr_db for k, each in links if each.snr_db is not None},
+            ),
+            ("link_mode", "By its Mb/s at 20 MS/s.", "device", {k: each.mode for k, each in links}),
             ("balance_coins", "Coins left.", "entity", status.balance_coins),
             (
                 "price",

@@ -9,7 +9,7 @@ from radio import BadRecording
 from radio.chips import rx_gain_range_db
 
 from ..files.times import stamp_at
-from ..messages import CaptureRequest, Sent
+from ..messages import CaptureRequest, Constellation, Sent
 from ..reports.captures import Captured, captured
 from ..sensing.listening import capture_unclipped
 from .door import Entity, TheLab, require_own
@@ -50,6 +50,13 @@ def reset(lab: TheLab, entity: Entity, device: str) -> None:
     """Return to what the site file has the device send."""
     require_own(lab, entity, [device])
     lab.signals.reset(device)
+
+
+@router.get("/constellation")
+def constellation(lab: TheLab, entity: Entity, device: str) -> Constellation:
+    """The symbols of a frame that the device's receiver has just decoded."""
+    require_own(lab, entity, [device])
+    return Constellation(points=lab.controller.constellation(device))
 
 
 @router.post("/captures")

@@ -130,14 +130,14 @@ def radio_keys(site: Site, radio: SiteRadio) -> dict[str, object]:
     """What the file says of a radio. A recording counts as changed once its files have been written to."""
     sent, is_device = radio.transmission, isinstance(radio, SiteDevice)
     return {
-        "role": "device" if is_device else "monitor",
+        "role": "device" if is_device else "receiver" if radio.name in site.senders else "monitor",
         "uri": radio.uri,
         "chip": radio.chip.name,
         "serial": radio.serial,
         "xo_correction_hz": radio.xo_correction_hz,
         "position": radio.position_m,
         "tx_gain_db": radio.tx_gain_db,
-        "transmit": sent.path or ("external" if sent.external else "test"),
+        "transmit": sent.path or ("external" if sent.external else "packets" if sent.packets else "test"),
         "recording": [site.sources.get(file) for file in sent.files],
         "valuation": getattr(radio, "bid", None),
     }
@@ -152,7 +152,7 @@ def _radios(old: Site, new: Site) -> Iterator[str]:
             for heir in (each for each in added if radio.uri and each.uri == radio.uri):
                 yield f"{heir.name} has the address of {name}. If it is only renamed, give it formerly: {name}"
             continue
-        if now != name:
+        if now != name and name in old.devices:
             yield f"renames the radio {name} to {now}, with its money, bid and bookings. It is silent for a moment"
         if name in old.devices and now in new.devices:
             owners = new.renames.entity(old.devices[name].entity), new.devices[now].entity

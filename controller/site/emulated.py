@@ -20,7 +20,8 @@ def write_emulated_site(site: Site, uris: Mapping[str, str], out: Path) -> None:
     data["radios"] = (data.get("radios") or {}) | {"backend": "pluto", "environment": "cabled"}
     for radio in site.all_radios.values():
         siblings = reduce(getitem, radio.key_path[:-1], data)
-        keys = siblings[radio.name] = (siblings[radio.name] or {}) | {"uri": uris[radio.name]}
+        key = radio.key_path[-1]
+        keys = siblings[key] = (siblings[key] or {}) | {"uri": uris[radio.name]}
         if radio.transmission.path:
             keys["transmit"] = str(radio.transmission.path)
     # Scripts wait for the file to appear, so it must appear whole.

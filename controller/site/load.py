@@ -27,7 +27,7 @@ from .document import Document, KeyPath, parse_document
 from .inventory import inventory_path, merge_inventory
 from .licence import Licence
 from .licence_checks import read_licence
-from .model import Renames, Site, SiteDevice, SiteRadio
+from .model import RECEIVER, Renames, Site, SiteDevice, SiteRadio
 from .money import income_fault
 from .positions import in_metres
 from .references import check_references
@@ -56,12 +56,20 @@ def load_site(path: str | PathLike[str]) -> Site:
         name: SiteRadio(**_radio(("monitors", name), keys, positions_m))
         for name, keys in written.monitors.items()
     }
-    check_band(document, written, devices | monitors)
+    receivers = {
+        name: SiteRadio(
+            **_radio((*devices[name].key_path, "receiver"), keys.receiver, positions_m, name + RECEIVER)
+        )
+        for entity in written.entities.values()
+        for name, keys in entity.devices.items()
+        if keys.receiver and name in devices
+    }
+    check_band(document, written, devices | monitors | {each.name: each for each in receivers.values()})
     income_coins = _incomes(document, written)
     licence = read_licence(document, written)
     if document.mistakes:
         raise BadFile(document.mistakes)
-    everyone = _problem(document, written, devices, licence)
+    everyone = _problem(document, written, devices, receivers, licence)
     awake = [each for each in everyone.devices if devices[each.name].bid]
     some_rest = len(awake) < len(devices)
     return Site(
@@ -82,6 +90,7 @@ def load_site(path: str | PathLike[str]) -> Site:
         sensing=written.sensing,
         devices=devices,
         monitors=monitors,
+        receivers=receivers,
         agent_entities=frozenset(
             name for name, entity in written.entities.items() if entity.wallet == "agent"
         ),
@@ -120,6 +129,9 @@ def _incomes(document: Document, written: SiteFile) -> dict[str, int]:
 def _radio_sections(written: SiteFile) -> Iterator[tuple[str, RadioSection]]:
     for entity in written.entities.values():
         yield from entity.devices.items()
+        yield from (
+            (name + RECEIVER, keys.receiver) for name, keys in entity.devices.items() if keys.receiver
+        )
     yield from written.monitors.items()
 
 
@@ -144,9 +156,9 @@ def _devices(document: Document, written: SiteFile, positions_m: Positions) -> I
             )
 
 
-def _radio(key_path: KeyPath, keys: RadioSection, positions_m: Positions) -> dict[str, Any]:
-    """What devices and monitors have in common."""
-    name = str(key_path[-1])
+def _radio(key_path: KeyPath, keys: RadioSection, positions_m: Positions, name: str = "") -> dict[str, Any]:
+    """What all radios have in common."""
+    name = name or str(key_path[-1])
     return {
         "name": name,
         "key_path": key_path,
@@ -159,11 +171,15 @@ def _radio(key_path: KeyPath, keys: RadioSection, positions_m: Positions) -> dic
 
 
 def _problem(
-    document: Document, written: SiteFile, devices: Mapping[str, SiteDevice], licence: Licence
+    document: Document,
+    written: SiteFile,
+    devices: Mapping[str, SiteDevice],
+    receivers: Mapping[str, SiteRadio],
+    licence: Licence,
 ) -> Problem:
     bidders = [device.bidder(device.bid) for device in devices.values()]
     try:
-        graph = _graph(written.interference, devices)
+        graph = _graph(written.interference, devices, receivers)
         return replace(
             written.mechanism.rules, devices=bidders, free=licence.ever(written.band.free), graph=graph
         )
@@ -175,11 +191,19 @@ def _problem(
     raise BadFile(document.mistakes)
 
 
-def _graph(section: InterferenceSection | None, devices: Mapping[str, SiteDevice]) -> nx.Graph[str] | None:
+def _graph(
+    section: InterferenceSection | None, devices: Mapping[str, SiteDevice], receivers: Mapping[str, SiteRadio]
+) -> nx.Graph[str] | None:
+    """A device also conflicts with any whose receiver hears it. Two receivers do each other no harm."""
     if section is None:
         return None
-    graph = graph_from_edges(devices, section.edges or ())
+    senders = {each.name: name for name, each in receivers.items()}
+    pairs: list[tuple[str, str]] = list(section.edges or ())
     if section.range_m is not None:
-        positions_m = {name: device.position_m for name, device in devices.items() if device.position_m}
-        graph.update(graph_from_positions(positions_m, section.range_m))
-    return graph
+        radios = (*devices.values(), *receivers.values())
+        near = graph_from_positions(
+            {each.name: each.position_m for each in radios if each.position_m}, section.range_m
+        )
+        pairs += (pair for pair in near.edges if not all(name in senders for name in pair))
+    edges = ((senders.get(one, one), senders.get(other, other)) for one, other in pairs)
+    return graph_from_edges(devices, [(one, other) for one, other in edges if one != other])

@@ -32,11 +32,13 @@ from .wording import suggest
 _NO_BID = Log(0, 1)
 # A site with no pause between rounds counts its horizon, and its bookings, in rounds of the usual length.
 USUAL_PERIOD_S = 2.0
+# A receiver is named after its device.
+RECEIVER = ".receiver"
 
 
 @dataclass(frozen=True, kw_only=True)
 class SiteRadio:
-    """`key_path` leads to it in the site file. A monitor is never given a band, so it sends nothing."""
+    """`key_path` leads to it in the site file. A monitor or a receiver is never given a band, so it sends nothing."""
 
     name: str
     key_path: KeyPath
@@ -74,6 +76,8 @@ class Renames:
         return self.entities.get(name, name)
 
     def device(self, name: str) -> str:
+        if name not in self.devices and (sender := name.removesuffix(RECEIVER)) in self.devices:
+            return self.devices[sender] + RECEIVER
         return self.devices.get(name, name)
 
 
@@ -83,7 +87,7 @@ class Site:
 
     If some devices rest, `problem` leaves them out, and `with_resting` has them all. `income_coins` is each
     entity's income in a round, and is empty without an allowance. The free spectrum lies inside the licence, but
-    need not all be open now. A `zone` of None is the machine's.
+    need not all be open now. A `zone` of None is the machine's. `receivers` are by their devices' names.
     """
 
     name: str
@@ -111,6 +115,7 @@ class Site:
     bookings: BookingsSection | None = None
     renames: Renames = field(default_factory=Renames)
     sources: Sources = field(default_factory=dict, repr=False, compare=False)
+    receivers: Mapping[str, SiteRadio] = field(default_factory=dict)
 
     @property
     def everyone(self) -> Problem:
@@ -127,7 +132,12 @@ class Site:
 
     @cached_property
     def all_radios(self) -> Mapping[str, SiteRadio]:
-        return {**self.devices, **self.monitors}
+        return {**self.devices, **self.monitors, **{each.name: each for each in self.receivers.values()}}
+
+    @cached_property
+    def senders(self) -> Mapping[str, str]:
+        """Each receiver's device, by the receiver's name."""
+        return {each.name: name for name, each in self.receivers.items()}
 
     @property
     def zone_name(self) -> str | None:

@@ -10,10 +10,12 @@ from radio.uri import canonical_uri
 
 from ..files.limits import MAX_DEVICES
 from .document import Document, KeyPath
+from .model import RECEIVER
 from .wording import suggest
 
 # Finding the nearest of thousands of names is slow, and few mistakes are shown anyway.
 _MOST_SUGGESTIONS = 20
+_DEVICE_DEPTH = 4
 
 
 def _items(node: object) -> list[tuple[str, Any]]:
@@ -21,10 +23,13 @@ def _items(node: object) -> list[tuple[str, Any]]:
 
 
 def _radios(document: Document) -> Iterator[tuple[str, KeyPath, dict[str, Any]]]:
-    """Each device's or monitor's name, key path and keys."""
+    """Each radio's name, key path and keys."""
     for entity, _ in _items(document.get("entities")):
         for name, keys in _items(document.get("entities", entity, "devices")):
             yield name, ("entities", entity, "devices", name), dict(_items(keys))
+            if isinstance(keys, dict) and "receiver" in keys:
+                path = ("entities", entity, "devices", name, "receiver")
+                yield name + RECEIVER, path, dict(_items(keys["receiver"]))
     for name, keys in _items(document.get("monitors")):
         yield name, ("monitors", name), dict(_items(keys))
 
@@ -65,7 +70,7 @@ def check_references(document: Document) -> None:
         if (
             document.get("interference", "range") is not None
             and keys.get("position") is None
-            and path[0] == "entities"
+            and len(path) == _DEVICE_DEPTH
         ):
             document.flag(
                 (*path, "position"), "interference.range needs each device's position. Add [x, y] in metres."

@@ -37,9 +37,9 @@ def _radio_accepts(check: Callable[[Any], object]) -> AfterValidator:
 
 
 def _is_a_source(written: str) -> str:
-    if written not in ("test", "external") and not written.endswith(SIGMF_SUFFIXES):
+    if written not in ("test", "packets", "external") and not written.endswith(SIGMF_SUFFIXES):
         raise ValueError(
-            f"{written!r} cannot be sent. {suggest(written, ['test', 'external', 'FILE.sigmf-meta'])}"
+            f"{written!r} cannot be sent. {suggest(written, ['test', 'packets', 'external', 'FILE.sigmf-meta'])}"
         )
     return written
 
@@ -148,12 +148,21 @@ class DeviceSection(RadioSection):
         None, alias="valuation", description="Without one, the device rests until it bids."
     )
     transmit: Annotated[str, AfterValidator(_is_a_source)] = Field(
-        "test", description="test, external (your own program streams the samples), or a SigMF recording."
+        "test",
+        description="test, packets, external (your own program streams the samples), or a SigMF recording.",
+    )
+    receiver: RadioSection | None = Field(
+        None, description="A second radio, which never transmits. It follows the grant, and measures packets."
     )
     tx_gain_db: Annotated[Decibels, _radio_accepts(require_valid_gain)] = Field(-30.0, alias="tx_gain")
     formerly: Name | None = Field(
         None, description="Its earlier name, whose money, bid and bookings it takes."
     )
+
+    @field_validator("receiver", mode="before")
+    @classmethod
+    def _a_heading_is_a_receiver(cls, written: Any) -> Any:
+        return {} if written is None else written
 
 
 class InventorySection(Section):

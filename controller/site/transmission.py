@@ -10,11 +10,15 @@ from radio.interface import Samples
 from radio.recordings import Recording, read_recording, sigmf_paths
 from radio.waveforms import fit_to_rate
 
+from .packets import train
+
 log = logging.getLogger(__name__)
 
 # 16 MiB on the radio, and about a second over its USB link at each retune.
 MAX_CYCLIC_SAMPLES = 2**22
 _TOLERABLE_LOSS = 0.01
+# Packets go at this until a receiver has measured them.
+FIRST_MODE = 24
 
 _test_waveform = lru_cache(maxsize=128)(ofdm_waveform)
 
@@ -26,14 +30,17 @@ class Transmission:
     external: bool = False
     path: Path | None = None
     recording: Recording | None = None
+    packets: bool = False
 
     @property
     def files(self) -> list[Path]:
         return [self.path, *sigmf_paths(self.path)] if self.path else []
 
-    def samples(self, name: str, rate_hz: int) -> Samples | None:
+    def samples(self, name: str, rate_hz: int, mode: int = FIRST_MODE) -> Samples | None:
         if self.external:
             return None
+        if self.packets:
+            return train(name, mode).samples
         return _test_waveform(name) if self.recording is None else _fitted(self.recording, name, rate_hz)[0]
 
     def warning(self, name: str, rate_hz: int) -> str | None:
@@ -41,8 +48,8 @@ class Transmission:
 
 
 def read_transmission(written: str, folder: Path, widest_hz: int) -> Transmission:
-    if written in ("test", "external"):
-        return Transmission(external=written == "external")
+    if written in ("test", "packets", "external"):
+        return Transmission(external=written == "external", packets=written == "packets")
     path = (folder / written).resolve()
     return Transmission(
         path=path, recording=fitting_memory(read_recording(path, MAX_CYCLIC_SAMPLES), written, widest_hz)

@@ -21,7 +21,7 @@ from controller.store.tokens import Caller
 from ..support import ROOT, fairband
 from .past import ALLOWANCE, site_in
 
-ADDED = {"radios": {"__all__": {"deadman_s", "connected"}}}
+ADDED = {"radios": {"__all__": {"deadman_s", "connected", "receiver", "link"}}}
 with_and_without = pytest.mark.parametrize("money", [{}, ALLOWANCE], ids=["as-released", "allowance-added"])
 
 

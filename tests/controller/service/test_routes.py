@@ -45,6 +45,7 @@ ROUTES = {
     ("PUT", "/v1/me/signal"): ("a", b"\0\0\x80\x3f" * 4),
     ("DELETE", "/v1/me/signal"): ("a", None),
     ("POST", "/v1/me/captures"): ("a", {"device": "a1", "samples": 64}),
+    ("GET", "/v1/me/constellation"): ("a", None),
     ("GET", "/v1/me/wallet"): ("a", None),
     ("POST", "/v1/me/chains"): ("a", {"credit": 1, "tail": TAIL}),
     ("POST", "/v1/bookings"): ("a", {"device": "a1", "start": "now", "for_s": 2, "width_hz": 6 * MHZ}),
