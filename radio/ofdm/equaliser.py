@@ -1,17 +1,20 @@
 """Estimates of the channel: from the long training field, and again from a first attempt at the data."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from .arrays import Points, Reals
+from .compiled import kernel
 from .preamble import LONG
 from .symbols import CARRIERS
 
 _TRAINING = LONG[CARRIERS].real
 # The ranges of delay, about the strongest path, among which smoothing chooses. The last allows anything.
 _SPREADS = ((-0.6, 0.6), (-2, 3), (-3, 8), (-8, 8), (-6, 17), (-17, 17), (-32, 32))
+_NEGLIGIBLE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -38,11 +41,33 @@ def _priors() -> tuple[Points, Reals]:
 def smooth(rough: Points, error: float) -> Points:
     """A Wiener filter across the subcarriers, for the spread of delays that best explains `rough`."""
     shapes, powers = _priors()
-    amounts = shapes @ rough
-    expected = powers * (np.vdot(rough, rough).real / len(rough)) + error
-    best = (np.abs(amounts) ** 2 / expected + np.log(expected)).sum(axis=1).argmin()
-    kept = amounts[best] * (1 - error / expected[best])
-    return np.asarray((kept.conj() @ shapes[best]).conj())
+    smoothed = np.zeros(52, np.complex128)
+    _smooth(rough, error, shapes, powers, np.empty(powers.shape, np.complex128), smoothed)
+    return smoothed
+
+
+@kernel
+def _smooth(
+    rough: Points, error: float, shapes: Points, powers: Reals, kept: Points, smoothed: Points
+) -> None:
+    power = (rough.real**2 + rough.imag**2).mean()
+    best, least = 0, np.inf
+    for spread in range(len(shapes)):
+        surprise = 0.0
+        for shape in range(52):
+            amount, expected = 0j, powers[spread, shape] * power + error
+            # A shape that this spread never takes holds only noise, which costs every spread alike.
+            if powers[spread, shape] > _NEGLIGIBLE:
+                for carrier in range(52):
+                    amount += shapes[spread, shape, carrier] * rough[carrier]
+                surprise += (amount.real**2 + amount.imag**2) * (1 / expected - 1 / error)
+                surprise += math.log(expected / error)
+            kept[spread, shape] = amount * (1 - error / expected)
+        if surprise < least:
+            best, least = spread, surprise
+    for shape in range(52):
+        for carrier in range(52):
+            smoothed[carrier] += kept[best, shape] * shapes[best, shape, carrier].conjugate()
 
 
 def estimate(long_symbols: Points) -> Channel:

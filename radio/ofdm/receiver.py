@@ -107,8 +107,7 @@ def _examine(
         end = start + HEADER_SAMPLES + 2 * SYMBOL_SAMPLES
         yield end
         if not is_legacy(backlog.between(start, end), lock):
-            # An 802.11n frame has a second short training field here.
-            return end + SYMBOL_SAMPLES // 2 if lock.match > _CONVINCING_MATCH else sighted
+            return start + PREAMBLE_SAMPLES // 2 if lock.match > _CONVINCING_MATCH else sighted
     # A slow sender's frame outlasts its nominal length.
     overrun = header.samples // 2500
     end = start + header.samples + overrun

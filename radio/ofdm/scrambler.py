@@ -19,7 +19,7 @@ def _period(seed: int) -> Bits:
 
 
 def sequence(seed: int, count: int) -> Bits:
-    return np.tile(_period(seed), count // PERIOD + 1)[:count]
+    return _period(seed)[None].repeat(count // PERIOD + 1, axis=0).ravel()[:count]
 
 
 def scramble(bits: Bits, seed: int) -> Bits:

@@ -48,7 +48,7 @@ def to_carriers(
     windows = np.empty((len(starts), 64), np.complex128)
     turns = gain * np.exp(-2j * np.pi * carrier_offset * (np.arange(64) - early))
     _cut(samples, starts, early, -2 * np.pi * carrier_offset, turns, dc, windows)
-    return np.fft.fft(windows).take(BINS, axis=1)
+    return np.asarray(np.fft.fft(windows).take(BINS, axis=1), np.complex128)
 
 
 @kernel

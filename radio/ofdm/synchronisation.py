@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..interface import Samples
+from .compiled import kernel
 from .preamble import LONG, LONG_START
 from .symbols import CARRIERS
 
@@ -64,6 +65,11 @@ def synchronise(samples: Samples, coarse_offset: float) -> Lock | None:
     match = scores[alias, before] / (np.vdot(long, long).real * 52 / 128)
     if not match > _LEAST_MATCH:
         return None
+    # The long field's prefix half matches, 64 samples too soon. The short field is then still running.
+    prefix = turned[start + 160 : start + 208]
+    lag_16, lag_64 = (abs(np.vdot(prefix, turned[start + 160 + lag : start + 208 + lag])) for lag in (16, 64))
+    if lag_16 > 2 * lag_64:
+        return None
     # Both fields repeat after 64 samples. A sender's amplifier may still be settling at first.
     turn = np.vdot(turned[start + 24 : start + 92], turned[start + 88 : start + 156])
     turn += np.vdot(turned[start + 168 : start + 252], turned[start + 232 : start + 316])
@@ -88,12 +94,25 @@ def dc_offset(frame: Samples, lock: Lock) -> tuple[complex, float]:
     The mean of a short frame is too rough an estimate for 64-QAM. So it is corrected by the part of
     the short field that does not repeat, which reveals DC unless the carrier offset makes DC repeat too.
     """
+    return _dc_offset(frame, lock.early, lock.gain, lock.carrier_offset)
+
+
+@kernel
+def _dc_offset(frame: Samples, early: int, gain: float, carrier_offset: float) -> tuple[complex, float]:
     body = frame[320:]
-    mean = body.sum() / len(body)
-    short = (frame[48 - lock.early : 160 - lock.early] - mean) * lock.gain
-    turns = np.exp(-2j * np.pi * lock.carrier_offset * _TIME[:112])
-    periods = np.array((short * turns, turns)).reshape(2, 7, 16)
-    rest, shape = periods - periods.sum(axis=1, keepdims=True) / 7
-    seen, visible, power = np.vdot(shape, rest), np.vdot(shape, shape).real + 1e-9, np.vdot(rest, rest).real
+    mean = body.mean()
+    seen, visible, power = 0j, 1e-9, 0.0
+    step = cmath.exp(-2j * math.pi * carrier_offset * 16)
+    for place in range(16):
+        turn, shapes, values = cmath.exp(-2j * math.pi * carrier_offset * place), 0j, 0j
+        for period in range(7):
+            value = (frame[48 - early + 16 * period + place] - mean) * gain
+            seen += value
+            power += value.real**2 + value.imag**2
+            shapes, values, turn = shapes + turn, values + value * turn, turn * step
+        seen -= shapes.conjugate() * values / 7
+        visible += 7 - abs(shapes) ** 2 / 7
+        power -= abs(values) ** 2 / 7
+    visible = max(visible, 1e-9)
     noise = max(power - abs(seen) ** 2 / visible, 1e-9) / 95
-    return complex(mean + seen / (visible + noise * len(body)) / lock.gain), float(noise)
+    return mean + seen * (1 / ((visible + noise * len(body)) * gain)), noise
