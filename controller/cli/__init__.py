@@ -8,7 +8,19 @@ from typing import Annotated
 import typer
 
 from ..errors import BadInput, FairbandError
-from . import bookings, deadman, experiments, money, radios, research, rounds, sensing, service, sites
+from . import (
+    bookings,
+    deadman,
+    decoding,
+    experiments,
+    money,
+    radios,
+    research,
+    rounds,
+    sensing,
+    service,
+    sites,
+)
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -37,6 +49,7 @@ for command in (
     experiments.connect,
     experiments.send,
     experiments.capture,
+    decoding.decode,
     money.history,
     money.audit,
     research.evaluate,

@@ -1,0 +1,99 @@
+"""The command that finds the packets in a recording."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..errors import BadInput
+from .options import Json, create, print_json, reading, warn
+
+if TYPE_CHECKING:
+    from radio.ofdm import Frame
+    from radio.sample_files import SampleFile, Segment
+
+_WIFI_RATE_HZ = 20_000_000
+_BYTES_SHOWN = 16
+
+
+def decode(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="SigMF, or raw .cf32, .cfile, .cs16 or .ci16 samples.")
+    ],
+    as_json: Json = False,
+    pcap: Annotated[
+        Path | None, typer.Option(metavar="OUT", help="Also create this file, for Wireshark.")
+    ] = None,
+    rate: Annotated[
+        str | None,
+        typer.Option("--rate", metavar="RATE", help="For the pcap's times. By default the file's, or 20MHz."),
+    ] = None,
+) -> None:
+    """Print the 802.11a/g frames in a recording that have a valid FCS."""
+    from radio import BadRecording
+    from radio.sample_files import open_samples
+
+    from ..files.units import hertz
+
+    with reading("--rate"):
+        rate_hz = None if rate is None else hertz(rate)
+        if rate_hz == 0:
+            raise ValueError("a sample rate cannot be 0. Write it like 20MHz.")
+    try:
+        recording = open_samples(file)
+        found = _report(recording, as_json, pcap, rate_hz or recording.rate_hz)
+    except BadRecording as error:
+        raise BadInput(str(error)) from error
+    wrote = f" Wrote {pcap}." if pcap else ""
+    (warn if as_json else print)(
+        f"{found:,} frame{'' if found == 1 else 's'} in {recording.count:,} samples.{wrote}"
+    )
+
+
+def _report(recording: "SampleFile", as_json: bool, out: Path | None, rate_hz: float | None) -> int:
+    """Give out each frame as it is found, and count them."""
+    from ..reports import pcap
+
+    if recording.is_cut_short:
+        warn(f"{recording.path} is cut short. Decoding the {recording.count:,} samples that it has.")
+    with ExitStack() as stack:
+        packets = stack.enter_context(create(out)).buffer if out else None
+        if packets:
+            packets.write(pcap.HEADER)
+            if not rate_hz:
+                warn(
+                    "The file gives no sample rate, so the pcap's times assume 20 MS/s. --rate sets another."
+                )
+        found, start_s, sample_s = 0, 0.0, 1 / (rate_hz or _WIFI_RATE_HZ)
+        for segment in recording.segments:
+            start_s = segment.time.timestamp() if segment.time else start_s
+            for frame in _frames(recording, segment):
+                found += 1
+                _show(frame, segment.first + int(frame.sample), as_json)
+                if packets:
+                    time_s = start_s + frame.sample * sample_s
+                    packets.write(pcap.record(frame.psdu, frame.mode, time_s, segment.center_hz))
+            start_s += segment.count * sample_s
+    return found
+
+
+def _frames(recording: "SampleFile", segment: "Segment") -> Iterator["Frame"]:
+    from radio.ofdm import Receiver
+
+    receiver = Receiver()
+    for block in recording.blocks(segment):
+        yield from receiver.feed(block)
+    yield from receiver.flush()
+
+
+def _show(frame: "Frame", sample: int, as_json: bool) -> None:
+    snr_db, psdu = round(float(frame.snr_db), 1), frame.psdu
+    if as_json:
+        print_json({"sample": sample, "mode": frame.mode, "snr_db": snr_db, "psdu": psdu.hex()})
+    else:
+        start = psdu[:_BYTES_SHOWN].hex() + "…" * (len(psdu) > _BYTES_SHOWN)
+        print(
+            f"sample {sample:>11,}  mode {frame.mode:>2}  SNR {snr_db:4.1f} dB  {len(psdu):>4} bytes  {start}"
+        )
