@@ -9,7 +9,7 @@ import { drawGraph } from "./graph.js";
 import { showNotices } from "./notices.js";
 import { RadioPanel } from "./radio.js";
 import { Shares } from "./shares.js";
-import { fillAccounts, fillLegend, fillRadios, fillRounds } from "./tables.js";
+import { fillAccounts, fillLegend, fillLinks, fillRadios, fillRounds } from "./tables.js";
 
 const ROUNDS_SHOWN = 12;
 const RETRY_MS = 1000;
@@ -24,6 +24,7 @@ const radioPanel = new RadioPanel(state, {
   send: (device, samples, rateHz) => order("PUT", `me/signal?${new URLSearchParams({ device, ...(rateHz && { rate_hz: rateHz }) })}`, samples),
   reset: (device) => order("DELETE", `me/signal?${new URLSearchParams({ device })}`),
   capture: (asked) => call("POST", "me/captures", asked),
+  constellation: (device) => call("GET", `me/constellation?${new URLSearchParams({ device })}`),
 });
 const bookingsPanel = new BookingsPanel(state, {
   book: (asked) => order("POST", "bookings", asked),
@@ -82,6 +83,7 @@ function render() {
   drawHistory(site, status, rounds);
   drawGraph(site, status);
   fillRadios(site, status);
+  fillLinks(site, status);
   fillAccounts(site, status);
   fillRounds(rounds);
   shares.refresh();

@@ -1,6 +1,7 @@
 // The panel in which an entity chooses one of its radios, to send, capture or connect with.
 
 import { CaptureForm } from "./capturing.js";
+import { Constellation } from "./constellation.js";
 import { byId, devicesOf, listDevices, lookUp, write } from "./dom.js";
 import { SendForm } from "./sending.js";
 
@@ -15,7 +16,7 @@ export class RadioPanel {
 
   constructor(state, service) {
     this.#state = state;
-    this.#forms = [new SendForm(state, service), new CaptureForm(state, service)];
+    this.#forms = [new SendForm(state, service), new CaptureForm(state, service), new Constellation(state, service)];
     byId("radio").addEventListener("change", () => this.draw());
     write("service-url", new URL(".", location.href).href.replace(/\/$/, ""));
   }

@@ -1,7 +1,7 @@
 // The legend and the tables.
 
 import { excluded, unlicensedNow } from "./closed.js";
-import { byId, colourOf, count, html, lookUp, percent, span, swatch } from "./dom.js";
+import { byId, colourOf, count, html, lookUp, megahertz, percent, span, swatch } from "./dom.js";
 
 const TONES = { "on air": "good", verified: "good", running: "good", connected: "held", lost: "bad", faulty: "bad", outside: "bad" };
 const UNITS = [[86400, "days"], [3600, "h"], [60, "min"], [1, "s"]];
@@ -38,6 +38,7 @@ export function fillLegend(site, status, spectrum) {
 
 export function fillRadios(site, status) {
   const last = status.last_round;
+  const receivers = new Set(Object.values(status.radios).map((radio) => radio.receiver));
   fill("radios", Object.entries(status.radios).map(([name, radio]) => {
     const [device, lease] = [lookUp(site.devices, name), lookUp(last?.grants, name)];
     const reason = lookUp(last?.sat_out, name);
@@ -51,10 +52,23 @@ export function fillRadios(site, status) {
       `guarded, ${radio.deadman_s} s`);
     return html("tr", {},
       cell(swatch(device ? colourOf(site, device.entity) : "var(--soft)"), name, guard),
-      cell(lease ? span(lease) : device ? "–" : "monitor"),
+      cell(lease ? span(lease) : device ? "–" : receivers.has(name) ? "receiver" : "monitor"),
       cell(...states.map(badge), why && html("small", {}, why)),
       cell(lease || radio.air_check.verdict === "outside" ? badge(radio.air_check.verdict) : ""));
   }));
+}
+
+export function fillLinks(site, status) {
+  const senders = Object.entries(status.radios).filter(([name, radio]) => radio.receiver && lookUp(site.devices, name));
+  byId("links-panel").hidden = !senders.length;
+  byId("burst-note").hidden = !senders.some(([, radio]) => radio.link?.burst);
+  fill("links", senders.map(([name, { link, sample_rate_hz }]) => html("tr", {},
+    cell(swatch(colourOf(site, site.devices[name].entity)), name),
+    figure(link ? megahertz(sample_rate_hz) : "–"),
+    number(link?.snr_db, 1),
+    number(link?.mode),
+    figure(link ? `${link.frames_ok} of ${link.frames}` : "–"),
+    figure(link ? `${(link.goodput_bps / 1e6).toFixed(2)}${link.burst ? " in bursts" : ""}` : "not measured"))));
 }
 
 export function fillAccounts(site, status) {
