@@ -20,6 +20,7 @@ from ..money.records import Payment
 from ..money.verifier import Verifier
 from .demand import BURSTS_ROUNDS
 from .paced import HORIZON_ROUNDS
+from .packets import SCHEMES, goodputs
 from .setups import AGAINST_THE_OPTIMUM, FORMS, ISM_BAND, ONE_DOMAIN, SEVERAL_DOMAINS, Setup, with_a_cheater
 from .term import ROWS, terms
 
@@ -63,6 +64,7 @@ def plan(seed: int, runs: int) -> list[Series]:
             Series("optimum", share(each), _share_of_optimum(setup, rng()))
             for setup, each in AGAINST_THE_OPTIMUM
         ),
+        Series("goodput", share(20) * len(SCHEMES), goodputs(rng())),
         *(Series("term", ROWS, terms(rng(), term_rounds, burst)) for burst in BURSTS_ROUNDS),
     ]
 

@@ -19,6 +19,7 @@ Tables = Mapping[str, Sequence[Row]]
 
 SUMMARY_COLUMNS = ("Figure", "Fairband", "Paper")
 _PAPER_LOSS = {("sas", "log"): "18.94", ("sas", "sqrt"): "14.62"}
+_GOODPUTS = {"total": "All links", "wanted": "Within each link's demand", "worst": "The worst link"}
 
 
 def _grouped(rows: Sequence[Row], *keys: str) -> dict[tuple[str, ...], list[Row]]:
@@ -53,6 +54,9 @@ def summary(tables: Tables) -> Iterator[tuple[str, str, str]]:
                 yield f"Share of the optimum: {setup}, {name}", ours, ""
     proven = sum(_column(tables["optimum"], "proven"))
     yield "Optima proven (the rest use the solver's upper bound)", f"{proven} of {len(tables['optimum'])}", ""
+    for (scheme,), rows in _grouped(tables["goodput"], "scheme").items():
+        total, wanted, worst = (fmean(_column(rows, f"{kind}_mbps")) for kind in _GOODPUTS)
+        yield f"Goodput: {scheme}", f"{wanted:.1f} Mb/s wanted, of {total:.1f}; worst link {worst:.1f}", ""
     yield from _term_summary(tables["term"])
 
 
@@ -78,7 +82,7 @@ def write_results(tables: Tables, out: Path) -> None:
             writer = csv.DictWriter(file, list(rows[0]))
             writer.writeheader()
             writer.writerows(rows)
-    for draw in (_cheating, _payments, _bands, _paying, _verifying, _optimum, _term):
+    for draw in (_cheating, _payments, _bands, _paying, _verifying, _optimum, _goodput, _term):
         name, figure = draw.__name__.removeprefix("_"), Figure(figsize=(9, 5.5), layout="constrained")
         draw(figure, tables[name])
         figure.savefig(out / f"{name}.png", dpi=120)
@@ -139,6 +143,18 @@ def _optimum(figure: Figure, rows: Sequence[Row]) -> None:
         axes.set_xticks(range(1, len(MECHANISMS) + 1), list(MECHANISMS))
         axes.set_title(setup, fontsize=9)
     figure.supylabel("Share of the exact optimum")
+
+
+def _goodput(figure: Figure, rows: Sequence[Row]) -> None:
+    groups = _grouped(rows, "scheme")
+    for axes, (kind, title) in zip(figure.subplots(len(_GOODPUTS), 1), _GOODPUTS.items(), strict=True):
+        axes.barh(
+            [scheme for (scheme,) in groups],
+            [fmean(_column(each, f"{kind}_mbps")) for each in groups.values()],
+        )
+        axes.invert_yaxis()
+        axes.set_title(title, fontsize=10)
+    figure.supxlabel("Mean goodput, Mb/s")
 
 
 def _term(figure: Figure, rows: Sequence[Row]) -> None:

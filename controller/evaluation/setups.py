@@ -29,6 +29,11 @@ class Setup:
     max_width_hz: int = 40 * MHZ
 
     def draw(self, rng: np.random.Generator, form: str = "log") -> Problem:
+        return self.draw_with_positions(rng, form)[0]
+
+    def draw_with_positions(
+        self, rng: np.random.Generator, form: str = "log"
+    ) -> tuple[Problem, dict[str, tuple[float, float]]]:
         devices = [
             Device(
                 f"d{at}",
@@ -37,9 +42,9 @@ class Setup:
             )
             for at in range(self.devices)
         ]
-        positions_m = {device.name: rng.uniform(0, self.side_m, 2).tolist() for device in devices}
+        positions_m = {device.name: tuple(rng.uniform(0, self.side_m, 2).tolist()) for device in devices}
         graph = None if self.range_m is None else graph_from_positions(positions_m, self.range_m)
-        return Problem(devices, self.free, graph, max_width_hz=self.max_width_hz)
+        return Problem(devices, self.free, graph, max_width_hz=self.max_width_hz), positions_m
 
 
 ONE_DOMAIN = Setup("6 devices, one domain", 6, 3, 300, None)

@@ -1,5 +1,6 @@
 """The commands, as separate processes."""
 
+import csv
 import json
 import re
 import signal
@@ -151,9 +152,13 @@ def test_evaluate_writes_its_tables_and_figures(tmp_path):
     out = fairband("evaluate", "--runs", 10, "--out", tmp_path).stdout
     assert all(figure in out for figure in ("18.94", "14.62", "7.62%", "3.50 ms"))
     assert out.count("0 of 10 lies paid") == 6
-    assert len(list(tmp_path.glob("*.png"))) == 7
+    assert len(list(tmp_path.glob("*.png"))) == 8
     summary = (tmp_path / "summary.csv").read_text()
     assert (summary.count("best in hindsight"), summary.count("cheating under pacing")) == (3, 7)
     assert len((tmp_path / "term.csv").read_text().splitlines()) == 1 + 8 * 3 + 4 * 7
+    rows = csv.DictReader((tmp_path / "goodput.csv").read_text().splitlines())
+    mbps = {row["scheme"]: (float(row["total_mbps"]), float(row["worst_mbps"])) for row in rows}
+    # A frame of 1,500 bytes takes 252 µs at 20 MS/s, so 48 MHz carries 114.3 Mb/s at most.
+    assert 80 < mbps["equal channels"][0] < 114.3 and mbps["one band"][1] == 0 < mbps["sas"][1]
     again = [",".join(map(str, row.values())) for row in plan(0, 10)[0]]
     assert (tmp_path / "cheating.csv").read_text().splitlines()[1:11] == again
