@@ -198,7 +198,7 @@ class Sent(BaseModel):
 
 
 class Constellation(BaseModel):
-    points: list[tuple[float, float]] = Field(
+    points: list[list[float]] = Field(
         description="I and Q, with a mean power of 1. Empty if no frame came through."
     )
 

@@ -56,7 +56,7 @@ def reset(lab: TheLab, entity: Entity, device: str) -> None:
 def constellation(lab: TheLab, entity: Entity, device: str) -> Constellation:
     """The symbols of a frame that the device's receiver has just decoded."""
     require_own(lab, entity, [device])
-    return Constellation(points=lab.controller.constellation(device))
+    return Constellation(points=[list(point) for point in lab.controller.constellation(device)])
 
 
 @router.post("/captures")
