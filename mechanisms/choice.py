@@ -4,10 +4,12 @@ from .assignment import Assignment, Mechanism
 from .band import subtract
 from .check import check
 from .errors import InvalidProblem
+from .layouts import drafts_for
 from .problem import Problem
 from .sam import sam
 from .sas import sas
 from .vcg import vcg
+from .vetting import vetted
 
 MECHANISMS: dict[str, Mechanism] = {"sas": sas, "sam": sam, "vcg": vcg}
 
@@ -23,8 +25,18 @@ def choose(problem: Problem, name: str = "auto") -> Mechanism:
     return MECHANISMS[name]
 
 
-def assign(problem: Problem, mechanism: str = "auto") -> Assignment:
-    """Run a mechanism by name, and check its result."""
+def assign(problem: Problem, mechanism: str | Mechanism = "auto") -> Assignment:
+    """Run a mechanism by name, or a function of your own, and check its result."""
+    if not isinstance(mechanism, str):
+        return vetted(problem, mechanism(problem), getattr(mechanism, "__name__", type(mechanism).__name__))
     assignment = choose(problem, mechanism)(problem)
     check(problem, assignment)
     return assignment
+
+
+def require_room(problem: Problem, name: str) -> None:
+    """Raise what `assign` would if the devices do not fit, without waiting for a search for layouts."""
+    if problem.devices and choose(problem, name) is vcg:
+        drafts_for(problem)
+    else:
+        assign(problem, name)

@@ -116,6 +116,8 @@ class _Network:
         drops = (solver.hinge_drops[hinge] * self._scale[task[self._bidder]]).round().astype(np.int64)
 
         pair, pair_task = _ragged(layouts.first_pair, tasks.component)
+        needed = layouts.needed[tasks.layout[pair_task], pair]
+        pair, pair_task = pair[needed], pair_task[needed]
         to_member = (
             np.searchsorted(task, np.arange(self._task_count)) - layouts.first_device[tasks.component]
         )[pair_task]

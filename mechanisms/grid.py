@@ -1,11 +1,12 @@
 """The free spectrum counted in steps, so that the mechanisms work in small integers."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .band import Band, subtract
+from .geometry import Geometry
 from .problem import Ints, Problem
 
 
@@ -28,7 +29,7 @@ class Grid:
     distance in hertz.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem | Geometry) -> None:
         self._step_hz = problem.step_hz
         self._free = problem.free
         self.min_steps = problem.min_width_hz // problem.step_hz
@@ -55,6 +56,20 @@ class Grid:
             for start, stretch in zip(self._starts, self._free, strict=True)
             for part in subtract([stretch], holes)
         )
+
+    def spans_by_device(self, closed: Sequence[tuple[Band, ...]]) -> list[tuple[Span, ...]]:
+        """For each device, the runs that hold the minimum width."""
+        wide = {
+            own: tuple(span for span in self.spans(own) if span.steps >= self.min_steps)
+            for own in set(closed)
+        }
+        return [wide[own] for own in closed]
+
+    def from_hertz(self, lows_hz: Ints) -> Ints:
+        """The step in which each frequency lies. Outside the free spectrum, that is only roughly so."""
+        edges_hz = np.array([stretch.low_hz for stretch in self._free], dtype=np.int64)
+        stretch = (np.searchsorted(edges_hz, lows_hz, side="right") - 1).clip(min=0)
+        return np.asarray(np.array(self._starts)[stretch] + (lows_hz - edges_hz[stretch]) // self._step_hz)
 
     def to_hertz(self, positions: Ints) -> Ints:
         """The frequency of the low edge of each step."""

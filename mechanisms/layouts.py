@@ -2,12 +2,10 @@
 
 A layout says which of each two neighbours lies lower, and in which stretch each device lies. It is stored
 as one way to place everyone at the minimum width. Nothing here may depend on a bid, past or present, or on
-a width limit (which the controller lowers when an entity cannot cover its bids): that would let a lie pay.
+a device's width limit (which the controller lowers when an entity cannot cover its bids): that would let a lie pay.
 """
 
-import random
 from collections.abc import Hashable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import chain
@@ -15,16 +13,14 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from .band import megahertz
-from .errors import Infeasible, name_some
-from .grid import Grid, Span, widest_span
-from .placement import NoPlacement, Placement, Positions
+from . import annealed
+from .drafts import draft, is_unbroken
+from .geometry import Geometry
+from .grid import Grid, Span
 from .problem import Ints, Problem
-from .slots import choose_slots
 
-# Small sites can afford more layouts, and need them, since one poor choice is a larger share of their value.
-_FEWEST, _MOST, _DEVICE_BUDGET = 8, 48, 2400
-_MORE_WITH_HOLES = 4
+# Past this, looking for triangles costs more than it saves.
+_MOST_TRIANGLES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -32,7 +28,7 @@ class Layouts:
     """Devices are listed by connected component, and so are the pairs that must be kept in order.
 
     Row l of each matrix is layout l. `lower` and `upper` index into `devices`. `distinct[l, c]` is false
-    where layout l repeats an earlier one on component c.
+    where layout l repeats an earlier one on component c. `needed[l, p]` is false where two other pairs imply pair p.
     """
 
     devices: Ints
@@ -44,149 +40,82 @@ class Layouts:
     lower: Ints
     upper: Ints
     distinct: NDArray[np.bool_]
+    needed: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class _Geometry:
+class _Round:
     """A problem, compared by all that layouts depend on. Rounds on one site then share theirs."""
 
     key: Hashable
     problem: Problem = field(compare=False)
 
+    @classmethod
+    def of(cls, problem: Problem) -> "_Round":
+        devices = tuple((device.name, device.entity, device.closed) for device in problem.devices)
+        graph = (
+            None
+            if problem.is_one_domain
+            else (tuple(problem._neighbours), problem.max_width_hz, problem.whole)
+        )
+        rules = (problem.free, problem.min_width_hz, problem.step_hz, problem.guard_hz, problem.slots)
+        return cls((devices, graph, rules), problem)
+
 
 def layouts_for(problem: Problem) -> Layouts:
-    devices = tuple((device.name, device.entity, device.closed) for device in problem.devices)
-    graph = None if problem.is_one_domain else tuple(problem._neighbours)
-    rules = (problem.free, problem.min_width_hz, problem.step_hz, problem.guard_hz, problem.slots)
-    return generate(_Geometry((devices, graph, rules), problem))
+    return generate(_Round.of(problem))
+
+
+def drafts_for(problem: Problem) -> Layouts:
+    """The random layouts alone, which take no search. Raises `Infeasible` just when `layouts_for` does."""
+    return tabulate(problem, *_drafted(_Round.of(problem)))
+
+
+def site_to_anneal(problem: Problem) -> Geometry | None:
+    """The site whose annealed layouts this problem uses, if it uses any."""
+    if problem.is_one_domain or not annealed.is_worth_annealing(present := problem._geometry):
+        return None
+    return problem.whole if problem.whole and set(present.names) <= set(problem.whole.names) else present
+
+
+def forget() -> None:
+    """Drop all that is kept in memory."""
+    generate.cache_clear()
+    _drafted.cache_clear()
+    annealed.forget()
 
 
 @lru_cache(maxsize=4)
-def generate(geometry: _Geometry) -> Layouts:
-    problem, grid = geometry.problem, Grid(geometry.problem)
-    count = len(problem.devices)
-    by_closed = {
-        closed: tuple(span for span in grid.spans(closed) if span.steps >= grid.min_steps)
-        for closed in {device.closed for device in problem.devices}
-    }
-    spans = [by_closed[device.closed] for device in problem.devices]
-    unbroken = len(set(spans)) == 1 and len(spans[0]) == 1
-    if unbroken and problem.is_one_domain and count * grid.pitch - grid.guard_steps <= spans[0][0].steps:
+def generate(round_: _Round) -> Layouts:
+    problem = round_.problem
+    components, positions = _drafted(round_)
+    if site := site_to_anneal(problem):
+        positions = np.vstack([positions, annealed.for_round(site, problem._geometry, components, positions)])
+    return tabulate(problem, components, positions)
+
+
+def _spans(problem: Problem) -> list[tuple[Span, ...]]:
+    return Grid(problem).spans_by_device([device.closed for device in problem.devices])
+
+
+@lru_cache(maxsize=4)
+def _drafted(round_: _Round) -> tuple[list[list[int]], Ints]:
+    """The connected components, and a row of low edges for each layout."""
+    problem = round_.problem
+    grid, spans, count = Grid(problem), _spans(problem), len(problem.devices)
+    if (
+        is_unbroken(spans)
+        and problem.is_one_domain
+        and count * grid.pitch - grid.guard_steps <= spans[0][0].steps
+    ):
         # Here every order is as good as any other.
-        in_order = spans[0][0].start + grid.pitch * np.arange(count)
-        return _tabulate(problem, spans, [list(range(count))], in_order[None])
-
-    import networkx as nx
-
-    graph = nx.from_dict_of_lists(dict(enumerate(problem._neighbours)))
-    components = sorted(map(sorted, nx.connected_components(graph)))
-    wanted = max(_FEWEST, min(_MOST, _DEVICE_BUDGET // count) * (1 if unbroken else _MORE_WITH_HOLES))
-    positions = np.empty((wanted, count), dtype=np.int64)
-    drafter = _Drafter(problem, grid, spans)
-    for component in components:
-        positions[:, component] = drafter.draft(component, wanted)
-    # With SAM's order among the layouts, SAM can never do better.
-    with suppress(Infeasible):
-        span, _ = widest_span(problem, grid)
-        positions[-1] = span.start + grid.pitch * choose_slots(problem, grid, span)[1]
-    return _tabulate(problem, spans, components, positions)
+        return [list(range(count))], spans[0][0].start + grid.pitch * np.arange(count)[None]
+    components = annealed.components_of(problem._neighbours)
+    return components, draft(problem, spans, components)
 
 
-class _Drafter:
-    """Draws layouts at random, from a fixed seed."""
-
-    def __init__(self, problem: Problem, grid: Grid, spans: Sequence[tuple[Span, ...]]) -> None:
-        self._problem = problem
-        self._grid = grid
-        self._spans = spans
-        # If devices fit at all, they fit pushed down: each a whole number of pitches above some stretch's start.
-        distinct = set(spans)
-        starts = {span.start for own in distinct for span in own}
-        top = max((span.stop for own in distinct for span in own), default=0)
-        lattice = sorted({position for start in starts for position in range(start, top, grid.pitch)})
-        options = {own: [at for at in lattice if self._holds(own, at)] for own in distinct}
-        gaps = [dict.fromkeys(near, grid.pitch) for near in problem._neighbours]
-        self._placement = Placement([options[own] for own in spans], gaps)
-
-    def _holds(self, spans: Sequence[Span], position: int) -> bool:
-        return any(span.start <= position <= span.stop - self._grid.min_steps for span in spans)
-
-    def draft(self, component: list[int], count: int) -> list[list[int]]:
-        rng = random.Random(0)
-        gaps = self._placement.gaps
-        choice_of_stretch = any(len(self._spans[device]) > 1 for device in component)
-        searched: Positions | None = None
-        drafts = []
-        for number in range(count):
-            # Crowded devices first needs the fewest colours. Other orders add variety.
-            order = sorted(
-                component, key=lambda device: -len(gaps[device]) * (1 + rng.random() * (number % 4))
-            )
-            placed = self._sweep(order, {}, rng)
-            if placed is None:
-                searched = searched or self._search(component)
-                placed = self._shuffled(searched, rng)
-            if choice_of_stretch or searched:
-                placed = self._sweep(order, placed, rng) or placed
-            placed = self._shuffled(placed, rng)
-            drafts.append([placed[device] for device in component])
-        return drafts
-
-    def _sweep(self, order: list[int], placed: Positions, rng: random.Random) -> Positions | None:
-        """Put each device at the bottom of the stretch where it has, roughly, the most room per neighbour."""
-        placed, placement = dict(placed), self._placement
-        for device in order:
-            spans = self._spans[device]
-            if len(spans) > 1:
-                near = [placed[other] for other in placement.gaps[device] if other in placed]
-                room = {
-                    span: span.steps
-                    * (1 + rng.random() / 2)
-                    / (1 + sum(span.start <= at < span.stop for at in near))
-                    for span in spans
-                }
-                spans = tuple(sorted(spans, key=room.__getitem__, reverse=True))
-            for span in spans:
-                lows = range(span.start, span.stop - self._grid.min_steps + 1)
-                if (position := placement.lowest_open(device, lows, placed)) is not None:
-                    placed[device] = position
-                    break
-            else:
-                return None
-        return placed
-
-    def _shuffled(self, placed: Positions, rng: random.Random) -> Positions:
-        """Put the colours of each stretch in a random order, unless a closed band or a guard forbids that."""
-        moved: dict[int, int] = {}
-        used = sorted(set(placed.values()))
-        for span in self._grid.stretches:
-            colours = [at for at in used if span.start <= at < span.stop]
-            moved |= zip(colours, sorted(colours, key=lambda _: rng.random()), strict=True)
-        shuffled = {device: moved[at] for device, at in placed.items()}
-        gaps, pitch = self._placement.gaps, self._grid.pitch
-        allowed = all(
-            self._holds(self._spans[device], at)
-            and all(abs(at - shuffled[other]) >= pitch for other in gaps[device])
-            for device, at in shuffled.items()
-        )
-        return shuffled if allowed else placed
-
-    def _search(self, component: list[int]) -> Positions:
-        try:
-            return self._placement.search(component)
-        except NoPlacement as failure:
-            names = [self._problem.devices[at].name for at in failure.devices]
-            raise Infeasible(
-                f"{name_some(names)} {failure.verdict} in the free spectrum, at "
-                f"{megahertz(self._problem.min_width_hz)} MHz each. "
-                "Widen the band, lower the minimum width or remove one of them.",
-                names,
-            ) from None
-
-
-def _tabulate(
-    problem: Problem, spans: Sequence[tuple[Span, ...]], components: list[list[int]], positions: Ints
-) -> Layouts:
+def tabulate(problem: Problem, components: Sequence[list[int]], positions: Ints) -> Layouts:
+    spans = _spans(problem)
     devices = np.fromiter(chain.from_iterable(components), np.int64)
     listed_at = np.argsort(devices)
     starts, stops = np.zeros_like(positions), np.zeros_like(positions)
@@ -206,7 +135,34 @@ def _tabulate(
         members, linked = slice(*first_device[at : at + 2]), slice(*first_pair[at : at + 2])
         rows = np.hstack([starts[:, members], lower[:, linked], upper[:, linked]])
         distinct[list({rows[row].tobytes(): row for row in reversed(range(len(rows)))}.values()), at] = True
-    return Layouts(devices, first_device, first_pair, positions, starts, stops, lower, upper, distinct)
+    needed = (
+        _needed(positions, lower, upper) if not problem.is_one_domain else np.ones(lower.shape, dtype=bool)
+    )
+    return Layouts(
+        devices, first_device, first_pair, positions, starts, stops, lower, upper, distinct, needed
+    )
+
+
+def _needed(positions: Ints, lower: Ints, upper: Ints) -> NDArray[np.bool_]:
+    """A pair with a common neighbour between them is kept in order by that neighbour."""
+    needed, count = np.ones(lower.shape, dtype=bool), positions.shape[1]
+    # A chain through devices that all conflict differs from row to row, and has no pair to spare.
+    fixed = np.flatnonzero(
+        (np.minimum(lower, upper) == np.minimum(lower[0], upper[0])).all(axis=0)
+        & (lower + upper == lower[0] + upper[0]).all(axis=0)
+    )
+    one, other = lower[0, fixed], upper[0, fixed]
+    if (np.bincount(np.append(one, other)) ** 2).sum() > _MOST_TRIANGLES:
+        return needed
+    near: list[set[int]] = [set() for _ in range(count)]
+    for i, j in (pairs := list(zip(one.tolist(), other.tolist(), strict=True))):
+        near[i].add(j)
+        near[j].add(i)
+    triangles = [(at, k) for at, (i, j) in zip(fixed.tolist(), pairs, strict=True) for k in near[i] & near[j]]
+    pair, third = np.array(triangles, np.int64).reshape(-1, 2).T
+    for own, at, below, above in zip(needed, positions, lower, upper, strict=True):
+        own[pair[(at[below[pair]] < at[third]) & (at[third] < at[above[pair]])]] = False
+    return needed
 
 
 def _ordered_pairs(problem: Problem, component: list[int], positions: Ints) -> tuple[Ints, Ints]:

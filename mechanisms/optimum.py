@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from itertools import accumulate
 
-import networkx as nx
-
 from .errors import Infeasible
 from .grid import Grid
 from .problem import Problem
@@ -14,14 +12,19 @@ _SCALE = 10**6
 
 @dataclass(frozen=True)
 class Optimum:
-    """No assignment is worth more than `ceiling`. If `proven`, one is worth that much."""
+    """No assignment is worth more than `ceiling`. One is worth `found`, which if `proven` is as much."""
 
     ceiling: float
     proven: bool
+    found: float
 
 
-def optimum(problem: Problem, effort: float = 60.0) -> Optimum:
-    """Search with CP-SAT, for at most `effort` of its deterministic time units (roughly seconds)."""
+def optimum(problem: Problem, effort: float = 60.0, enough: float | None = None) -> Optimum:
+    """Search with CP-SAT, for at most `effort` of its deterministic time units (roughly seconds).
+
+    With `enough`, it stops at the first assignment that is worth so much.
+    """
+    import networkx as nx
     from ortools.sat.python import cp_model
 
     grid, model = Grid(problem), cp_model.CpModel()
@@ -62,9 +65,18 @@ def optimum(problem: Problem, effort: float = 60.0) -> Optimum:
     solver.parameters.num_workers = 1
     solver.parameters.linearization_level = 2
     solver.parameters.max_deterministic_time = effort
-    status = solver.solve(model)
+    solver.parameters.catch_sigint_signal = False
+    floor = float(problem._values[:, 0].sum())
+
+    class Satisfied(cp_model.CpSolverSolutionCallback):  # type: ignore[misc]
+        def on_solution_callback(self) -> None:
+            if enough is not None and floor + self.objective_value / _SCALE >= enough - 1e-4:
+                self.stop_search()
+
+    status = solver.solve(model, Satisfied())
     if status == cp_model.INFEASIBLE:
         raise Infeasible("no assignment gives every device the minimum width.", names)
-    return Optimum(
-        problem._values[:, 0].sum() + solver.best_objective_bound / _SCALE, status == cp_model.OPTIMAL
-    )
+    if status == cp_model.UNKNOWN:
+        return Optimum(floor + float(problem._slices.sum()), False, floor)
+    ceiling, found = (floor + each / _SCALE for each in (solver.best_objective_bound, solver.objective_value))
+    return Optimum(ceiling, status == cp_model.OPTIMAL, found)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from .band import MHZ, Band, megahertz, merge, whole_hertz
 from .errors import InvalidProblem, name_some
+from .geometry import Geometry
 from .interference import require_few_edges
 from .valuations import MAX_VALUE, Floats, Valuation, require_concave
 
@@ -40,6 +41,7 @@ class Problem:
     """One round's bids and rules. Without a `graph`, every device conflicts with every other.
 
     Ties go to the device listed first. `slots` is SAM's Δ. `guard_hz` is kept empty between neighbours.
+    `whole` is the site of which this round is a part, so that `vcg` can reuse its layouts.
     """
 
     devices: Sequence[Device]
@@ -52,6 +54,7 @@ class Problem:
     base_charge: float = 0.6
     slots: int | None = None
     guard_hz: int = 0
+    whole: Geometry | None = field(default=None, repr=False, compare=False)
 
     # For the mechanisms. Row i is device i; column k is k steps above the minimum width.
     _values: Floats = field(init=False, repr=False, compare=False)
@@ -160,6 +163,19 @@ class Problem:
         return self.graph is None or self.graph.number_of_edges() == count * (count - 1) // 2
 
     @cached_property
+    def _geometry(self) -> Geometry:
+        return Geometry(
+            tuple(device.name for device in self.devices),
+            tuple(self._neighbours),
+            tuple(tuple(device.closed) for device in self.devices),
+            tuple(self.free),
+            self.min_width_hz,
+            self.max_width_hz,
+            self.step_hz,
+            self.guard_hz,
+        )
+
+    @cached_property
     def _owners(self) -> Ints:
         """Each device's entity, as an index into `entities`."""
         index = {entity: at for at, entity in enumerate(self.entities)}
@@ -185,3 +201,8 @@ def with_devices(problem: Problem, devices: Sequence[Device]) -> Problem:
     if graph is not None and len(devices) < len(graph):
         graph = graph.subgraph(device.name for device in devices).copy()
     return replace(problem, devices=devices, graph=graph)
+
+
+def as_whole(problem: Problem) -> Problem:
+    """The same problem, as the site of every problem that is derived from it."""
+    return problem if problem.is_one_domain else replace(problem, whole=problem._geometry)

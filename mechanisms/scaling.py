@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from .problem import Problem
+from .problem import Device, Problem
 from .valuations import Floats, Valuation
 
 
@@ -22,6 +22,13 @@ class _Scaled(Valuation):
     @classmethod
     def tabulate(cls, valuations: Sequence[Self], widths_hz: Floats) -> Floats:
         return np.array([np.interp(widths_hz, each.widths_hz, each.values) for each in valuations])
+
+
+def tabulated(problem: Problem) -> list[Device]:
+    """The devices, with each bid as its values at the widths that are for sale."""
+    widths_hz = problem.min_width_hz + problem.step_hz * np.arange(problem._values.shape[1], dtype=np.float64)
+    rows = zip(problem.devices, problem._values, strict=True)
+    return [replace(each, valuation=_Scaled(widths_hz, row)) for each, row in rows]
 
 
 def gains(problem: Problem) -> dict[str, float]:

@@ -1,10 +1,12 @@
 """`vcg`: truthful, and nearly optimal across collision domains and holes."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from .assignment import Assignment, settle
 from .flow import NOBODY, Solver, Tasks
-from .layouts import layouts_for
+from .layouts import Layouts, layouts_for
 from .problem import Ints, Problem
 from .valuations import Floats
 
@@ -28,9 +30,11 @@ def vcg(problem: Problem) -> Assignment:
     """
     if not problem.devices:
         return Assignment("vcg", {}, {})
-    solver = Solver(problem, layouts_for(problem))
-    layouts = solver.layouts
+    return vcg_over(problem, layouts_for(problem))
 
+
+def vcg_over(problem: Problem, layouts: Layouts) -> Assignment:
+    solver = Solver(problem, layouts)
     layout, component = np.nonzero(layouts.distinct)
     optima = solver.optima(Tasks(component, layout, np.full(len(layout), NOBODY)))
     gains = np.full(layouts.distinct.shape, -np.inf)
@@ -69,8 +73,10 @@ def _prices(solver: Solver, extra_steps: Ints, ceilings: Floats, surpluses: Floa
     bounds = ceilings[:, component] - np.array([np.bincount(stake_of, row) for row in surpluses])
     bounds[:, (own_gain == 0) | (of_others(np.asarray(wanted > gained, dtype=float)) == 0)] = -np.inf
     best = others_gain.copy()
-    most_promising = np.arange(len(bounds))[:, None] == bounds.argmax(axis=0)
-    for candidates in (most_promising, ~most_promising):
+    # The most promising layouts go first, and what they reach rules out more of the rest.
+    rank = np.argsort(np.argsort(-bounds, axis=0, kind="stable"), axis=0)
+    for first, last in pairwise((0, 1, 6, 20, len(bounds))):
+        candidates = (first <= rank) & (rank < last)
         layout, stake = np.nonzero(
             candidates & (np.minimum(bounds, others_want) > best + _NEGLIGIBLE * others_want)
         )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from controller.site import load_site
-from mechanisms.layouts import generate
+from mechanisms.layouts import forget
 
 from .timing import medians_s, ratio
 
@@ -41,7 +41,7 @@ def write(folder, count, as_table):
                 )
             )
     (path := folder / f"{count}.yaml").write_text("\n".join(lines))
-    return lambda: (generate.cache_clear(), load_site(path).assign())
+    return lambda: (forget(), load_site(path).assign())
 
 
 def main():

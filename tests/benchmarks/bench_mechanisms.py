@@ -15,7 +15,7 @@ from controller.money.chain import Chain
 from controller.money.records import Payment
 from controller.money.verifier import Verifier
 from mechanisms import MHZ, Band, check, sam, sas, vcg
-from mechanisms.layouts import generate
+from mechanisms.layouts import forget
 
 from ..mechanisms.linear_programme import payoffs_above_the_minimum, payoffs_of
 from .timing import medians_s, ratio
@@ -31,7 +31,7 @@ def cold(mechanism, problem):
     """From the bids on, with nothing kept from an earlier call."""
 
     def run():
-        generate.cache_clear()
+        forget()
         return mechanism(replace(problem))
 
     return run
