@@ -23,6 +23,7 @@ from .fleet.handover import handover
 from .fleet.report import RadioReport
 from .market.diary import Diary
 from .market.enrolment import enrolled
+from .market.layouts import prepare_layouts
 from .market.market import Market, Sale
 from .market.review import review
 from .money.invoices import Agents, NoAgents
@@ -160,6 +161,7 @@ class Controller:
             return lines
         for line in lines:
             log.warning("The site changes: %s.", line)
+        prepare_layouts(site, self.state_dir)
         self.latch.follow(site.path)
         self._links.finish()
         self._rack.adopt(site)
@@ -235,6 +237,7 @@ class Controller:
             self._enrol(site, {})
             self._links.adopt(site)
             self._links.prepare()
+            prepare_layouts(site, self.state_dir)
             undo.enter_context(handover(self.fleet, self.treasury.ledger))
             self._resources = undo.pop_all()
         if not site.may_transmit:

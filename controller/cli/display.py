@@ -20,6 +20,8 @@ from ..site import Site
 from ..site.calendar import zone_named
 
 if TYPE_CHECKING:
+    from mechanisms.contested import Best
+
     from ..sensing.detectors import Occupancy
 
 _COLOURS = ("cyan", "yellow", "green", "magenta", "blue", "red")
@@ -47,18 +49,28 @@ def show_assignment(site: Site, assignment: Assignment) -> None:
     _show_bars(site, assignment)
 
 
-def show_comparison(results: Mapping[str, Assignment], refusals: Mapping[str, str]) -> None:
-    best = max(each.total_value for each in results.values())
+def show_comparison(
+    results: Mapping[str, Assignment],
+    contested: Mapping[str, float],
+    best: "Best",
+    refusals: Mapping[str, str],
+) -> None:
     rows = [
         (
             name,
             f"{each.total_value:.2f}",
-            f"{each.total_value / best if best else 1:.1%}",
+            f"{contested[name]:.2f}",
+            f"{best.share(contested[name]):.1%}",
             f"{sum(each.payments.values()):.2f}",
         )
         for name, each in results.items()
     ]
-    show_table("Compared", ["Mechanism", "Total value", "Of the best", "Total paid"], rows)
+    show_table(
+        "Compared", ["Mechanism", "Total value", "Contested value", f"Of {best.name}", "Total paid"], rows
+    )
+    print("Contested value is the total, less that of the minimum widths.")
+    if not best.proven:
+        print(f"The optimum is not proved. The best that these and a short search found is {best.value:.2f}.")
     for name, reason in refusals.items():
         print(f"{name} refuses this site: {reason}")
 

@@ -17,6 +17,7 @@ def run(
     json: Json = False,
 ) -> None:
     """Run whole rounds: assign, collect payments and tune the radios."""
+    from ..hosting.host import FAULTS
     from ..reports.round_report import round_json
     from ..round import Controller
     from ..site import load_site
@@ -30,6 +31,7 @@ def run(
             f"Agents pay only through `fairband serve`, so these sit out: {', '.join(sorted(site.agent_entities))}."
         )
     warned: Sequence[str] = ()
+    failed = 0
     with controller:
         if all(radio.problem for radio in controller.radios().values()):
             raise FairbandError(f"No radio of {site.name} can be used, so no round was run.")
@@ -38,11 +40,16 @@ def run(
                 if note not in warned:
                     warn(note)
             warned = report.notes
+            failed += not FAULTS.isdisjoint(report.settlement.sat_out.values())
             if json:
                 print_json(round_json(report))
             else:
                 display.show_round(controller.site, report)
     warn_of_silence(site)
+    if failed and not controller.stopping:
+        raise FairbandError(
+            f"{controller.site.mechanism} failed in {failed} of {rounds} rounds, which cost its bidders nothing."
+        )
 
 
 def apply(

@@ -1,7 +1,7 @@
 """Commands that need nothing but a site file."""
 
 import time
-from enum import StrEnum
+from dataclasses import replace
 from importlib.resources import files
 from json import dumps
 from pathlib import Path
@@ -12,12 +12,8 @@ import typer
 from ..errors import BadFile
 from .options import Json, SitePath, create, print_json, reading, warn
 
-
-class MechanismName(StrEnum):
-    auto = "auto"
-    sas = "sas"
-    sam = "sam"
-    vcg = "vcg"
+# A few seconds of searching for the optimum.
+_COMPARING_EFFORT = 2.0
 
 
 def init(file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to create.")]) -> None:
@@ -37,9 +33,12 @@ def schema() -> None:
 def assign(
     site_path: SitePath,
     mechanism: Annotated[
-        MechanismName | None, typer.Option(help="Use this one instead of the site's.")
+        str | None,
+        typer.Option(metavar="M", help="Instead of the site's: auto, sas, sam, vcg, or FILE.py:function."),
     ] = None,
-    compare: Annotated[bool, typer.Option("--compare", help="Show all three mechanisms.")] = False,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Show every mechanism, with its share of the contested value.")
+    ] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the bands and the graph.")] = None,
     json: Json = False,
     at: Annotated[
@@ -47,16 +46,24 @@ def assign(
     ] = None,
 ) -> None:
     """Compute one assignment. This touches no radio and no money."""
+    from mechanisms.contested import best_known, contested_value
+
     from ..files.times import moment_near
+    from ..hosting.host import hosted
     from ..reports.round_report import assignment_json
     from ..site import load_site
     from . import display
 
     site = load_site(site_path)
+    if mechanism and mechanism != site.mechanism:
+        with reading("--mechanism"):
+            own = hosted(mechanism, Path())
+        site = replace(site, mechanism=own.code.name if own else mechanism, own_mechanism=own)
     with reading("--at"):
         at_s = None if at is None else moment_near(at, time.time(), site.zone).timestamp()
     results, refusals = {}, {}
-    for name in ("sas", "sam", "vcg") if compare else (mechanism or site.mechanism,):
+    ours = ["sas", "sam", "vcg"] if compare else []
+    for name in ours if ours and not site.own_mechanism else [*ours, site.mechanism]:
         try:
             results[name] = site.assign(name, at_s)
         except BadFile as refusal:
@@ -70,14 +77,26 @@ def assign(
         from ..reports.plots import plot_assignments
 
         plot_assignments(site, results, plot)
+    if not compare:
+        if json:
+            print_json(assignment_json(results[name]))
+        else:
+            display.show_assignment(site, results[name])
+        return
     reasons = {name: refusal.mistakes[0].message for name, refusal in refusals.items()}
+    problem = site.problem_at(at_s)
+    best = best_known(problem, results.values(), _COMPARING_EFFORT)
+    values = {name: contested_value(problem, assignment) for name, assignment in results.items()}
     if json:
-        each = {name: assignment_json(assignment) for name, assignment in results.items()}
+        shares = {
+            name: {"contested_value": value, "contested_share": best.share(value), "share_of": best.name}
+            for name, value in values.items()
+        }
         print_json(
-            each | {name: {"refused": why} for name, why in reasons.items()} if compare else each[name]
+            {name: assignment_json(assignment) | shares[name] for name, assignment in results.items()}
+            | {name: {"refused": why} for name, why in reasons.items()}
         )
         return
     for assignment in results.values():
         display.show_assignment(site, assignment)
-    if compare:
-        display.show_comparison(results, reasons)
+    display.show_comparison(results, values, best, reasons)

@@ -10,24 +10,35 @@ from typing import Any
 
 import numpy as np
 
-from mechanisms import Assignment, Infeasible, Problem, assign
+from mechanisms import Infeasible, assign
 from mechanisms.choice import MECHANISMS
-from mechanisms.optimum import optimum
+from mechanisms.contested import best_known, contested_value
+from mechanisms.layouts import drafts_for
+from mechanisms.vcg import vcg_over
 
 from ..money.bank import Bank
 from ..money.chain import CHECKPOINT_SPACING, Chain
 from ..money.records import Payment
 from ..money.verifier import Verifier
 from .demand import BURSTS_ROUNDS
+from .lies import true_value
 from .paced import HORIZON_ROUNDS
 from .packets import SCHEMES, goodputs
-from .setups import AGAINST_THE_OPTIMUM, FORMS, ISM_BAND, ONE_DOMAIN, SEVERAL_DOMAINS, Setup, with_a_cheater
+from .setups import (
+    AGAINST_THE_OPTIMUM,
+    FORMS,
+    ISM_BAND,
+    ONE_DOMAIN,
+    SEVERAL_DOMAINS,
+    Setup,
+    effort_for,
+    with_a_cheater,
+)
 from .term import ROWS, terms
 
 Row = dict[str, Any]
 
 _PAPER_CHAIN_COINS = 1000
-_OPTIMUM_EFFORT = 10.0
 _TERM_ROUNDS = 4000
 
 
@@ -61,7 +72,7 @@ def plan(seed: int, runs: int) -> list[Series]:
         Series("paying", _PAPER_CHAIN_COINS, _paying()),
         Series("verifying", share(100), _verifying(rng())),
         *(
-            Series("optimum", share(each), _share_of_optimum(setup, rng()))
+            Series("optimum", share(each), _contested_shares(setup, rng(), effort_for(runs)))
             for setup, each in AGAINST_THE_OPTIMUM
         ),
         Series("goodput", share(20) * len(SCHEMES), goodputs(rng())),
@@ -69,20 +80,12 @@ def plan(seed: int, runs: int) -> list[Series]:
     ]
 
 
-def _true_value(truth: Problem, assignment: Assignment, entity: str | None = None) -> float:
-    return sum(
-        device.valuation.value(assignment.grants[device.name].band.width_hz)
-        for device in truth.devices
-        if entity in (None, device.entity)
-    )
-
-
 def _cheating(mechanism: str, form: str, rng: np.random.Generator) -> Iterator[Row]:
     for run in count(1):
         truth = (ONE_DOMAIN if mechanism == "sas" else SEVERAL_DOMAINS).draw(rng, form)
         cheater, lie = with_a_cheater(truth, rng)
         honest, cheating = (
-            _true_value(truth, result, cheater) - result.payments[cheater]
+            true_value(truth, result, cheater) - result.payments[cheater]
             for result in (assign(truth, mechanism), assign(lie, mechanism))
         )
         yield {
@@ -98,7 +101,7 @@ def _with_and_without_payments(rng: np.random.Generator) -> Iterator[Row]:
     for run in count(1):
         truth = ONE_DOMAIN.draw(rng)
         lie = with_a_cheater(truth, rng)[1]
-        values = [_true_value(truth, assign(bids, "sas")) for bids in (truth, lie)]
+        values = [true_value(truth, assign(bids, "sas")) for bids in (truth, lie)]
         yield {"run": run, "with_payments": values[0], "without_payments": values[1]}
 
 
@@ -136,15 +139,19 @@ def _verifying(rng: np.random.Generator) -> Iterator[Row]:
         yield {"coins": coins, "verify_ms": _milliseconds(partial(verifier.verify, payment))}
 
 
-def _share_of_optimum(setup: Setup, rng: np.random.Generator) -> Iterator[Row]:
-    """A site that no assignment can serve is drawn again. A mechanism that refuses any other gets no share."""
-    while True:
-        problem = setup.draw(rng)
-        values: dict[str, float | None] = dict.fromkeys(MECHANISMS)
+def _contested_shares(setup: Setup, rng: np.random.Generator, effort: float) -> Iterator[Row]:
+    """A mechanism that refuses a site gets no share."""
+    for problem in setup.possible_sites(rng):
+        results = {}
         for name in MECHANISMS:
             with suppress(Infeasible):
-                values[name] = assign(problem, name).total_value
-        if any(values.values()):
-            best = optimum(problem, _OPTIMUM_EFFORT)
-            shares = {name: value and round(value / best.ceiling, 6) for name, value in values.items()}
-            yield {"setup": setup.name, "optimum": best.ceiling, "proven": best.proven, **shares}
+                results[name] = assign(problem, name)
+        drafted = vcg_over(problem, drafts_for(problem))
+        best = best_known(problem, results.values(), effort)
+        shares = {name: best.share(contested_value(problem, each)) for name, each in results.items()}
+        yield (
+            {"setup": setup.name, "optimum": best.value, "proven": best.proven}
+            | dict.fromkeys(MECHANISMS)
+            | shares
+            | {"vcg_random_layouts": best.share(contested_value(problem, drafted))}
+        )

@@ -33,6 +33,10 @@ def _column(rows: Sequence[Row], name: str) -> list[float]:
     return [row[name] for row in rows if row[name] is not None]
 
 
+def _yardstick(rows: Sequence[Row]) -> str:
+    return "the optimum" if all(_column(rows, "proven")) else "the best known"
+
+
 def summary(tables: Tables) -> Iterator[tuple[str, str, str]]:
     for (name, form), rows in _grouped(tables["cheating"], "mechanism", "form").items():
         changes = _column(rows, "payoff_change")
@@ -48,12 +52,16 @@ def summary(tables: Tables) -> Iterator[tuple[str, str, str]]:
         yield f"Making a payment {how} checkpoints", f"{mean_ms:.3f} ms", ""
     yield "Verifying a payment", f"{fmean(_column(tables['verifying'], 'verify_ms')):.3f} ms", "3.50 ms"
     for (setup,), rows in _grouped(tables["optimum"], "setup").items():
-        for name in MECHANISMS:
+        for name in (*MECHANISMS, "vcg_random_layouts"):
             if shares := _column(rows, name):
                 ours = f"{fmean(shares):.2%}, worst {min(shares):.2%}; served {len(shares)} of {len(rows)}"
-                yield f"Share of the optimum: {setup}, {name}", ours, ""
+                yield f"Contested value, of {_yardstick(rows)}: {setup}, {name}", ours, ""
     proven = sum(_column(tables["optimum"], "proven"))
-    yield "Optima proven (the rest use the solver's upper bound)", f"{proven} of {len(tables['optimum'])}", ""
+    yield (
+        "Optima proved (the rest are the best that any search found)",
+        f"{proven} of {len(tables['optimum'])}",
+        "",
+    )
     for (scheme,), rows in _grouped(tables["goodput"], "scheme").items():
         total, wanted, worst = (fmean(_column(rows, f"{kind}_mbps")) for kind in _GOODPUTS)
         yield f"Goodput: {scheme}", f"{wanted:.1f} Mb/s wanted, of {total:.1f}; worst link {worst:.1f}", ""
@@ -136,13 +144,12 @@ def _verifying(figure: Figure, rows: Sequence[Row]) -> None:
 
 def _optimum(figure: Figure, rows: Sequence[Row]) -> None:
     groups = _grouped(rows, "setup")
-    for axes, ((setup,), group) in zip(
-        figure.subplots(1, len(groups), sharey=True), groups.items(), strict=True
-    ):
+    for at, ((setup,), group) in enumerate(groups.items()):
+        axes = figure.add_subplot(-(-len(groups) // 4), 4, at + 1, ylim=(-0.05, 1.05))
         axes.boxplot([_column(group, name) for name in MECHANISMS], widths=0.6)
         axes.set_xticks(range(1, len(MECHANISMS) + 1), list(MECHANISMS))
-        axes.set_title(setup, fontsize=9)
-    figure.supylabel("Share of the exact optimum")
+        axes.set_title(f"{setup}\n(of {_yardstick(group)})", fontsize=8)
+    figure.supylabel("Share of the contested value")
 
 
 def _goodput(figure: Figure, rows: Sequence[Row]) -> None:

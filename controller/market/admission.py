@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 
-from mechanisms import Assignment, Band, Device, Infeasible, Problem, Valuation, assign
+from mechanisms import Assignment, Band, Device, Infeasible, Problem, Valuation
+from mechanisms.assignment import Mechanism
 from mechanisms.band import subtract
-from mechanisms.choice import choose
 from mechanisms.problem import with_devices
 
 from ..money.books import NO_ROOM
@@ -57,21 +57,25 @@ def admit(
 
 
 def allocate(
-    entrants: Entrants, mechanism: str, last_without_room: Mapping[str, int]
+    entrants: Entrants, auction: Mechanism, last_without_room: Mapping[str, int]
 ) -> tuple[Entrants, Assignment]:
     """Run the mechanism and the check. Devices that do not fit together take turns to sit out.
 
     Whether they fit, and whose turn it is, depend on no bid.
     """
-    while entrants.problem.devices:
+    while True:
         try:
-            return entrants, _in_own_units(assign(entrants.problem, mechanism), entrants.declared)
+            return entrants, _in_own_units(auction(entrants.problem), entrants.declared)
         except Infeasible as refusal:
             waiting = min(reversed(refusal.devices), key=lambda name: last_without_room.get(name, 0))
             others = [device for device in entrants.problem.devices if device.name != waiting]
             problem = with_devices(entrants.problem, others)
             entrants = replace(entrants, problem=problem, sat_out={**entrants.sat_out, waiting: NO_ROOM})
-    return entrants, Assignment(choose(entrants.problem, mechanism).__name__, {}, {})
+
+
+def without_anyone(entrants: Entrants, reason: str) -> Entrants:
+    gone = {device.name: reason for device in entrants.problem.devices}
+    return replace(entrants, problem=with_devices(entrants.problem, []), sat_out={**entrants.sat_out, **gone})
 
 
 def _in_own_units(assignment: Assignment, declared: Problem | None) -> Assignment:

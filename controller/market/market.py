@@ -3,18 +3,20 @@
 import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 from mechanisms import Assignment, Band, Valuation, check
 from mechanisms.steady import steady
 
 from ..fleet.fleet import Fleet
+from ..hosting.host import MechanismFault
 from ..money.arrears import BARRED, UNPAID
 from ..money.books import NO_ROOM
 from ..money.invoices import AGENT_AWAY, Agents
 from ..money.records import Settlement
 from ..money.treasury import Treasury
 from ..site import Site
-from .admission import Entrants, admit, allocate, without_entities
+from .admission import Entrants, admit, allocate, without_anyone, without_entities
 from .bars import bar_notice
 from .diary import Diary
 from .means import Pacer, Purses
@@ -63,6 +65,7 @@ class Market:
         self._fleet = fleet
         self._agents = agents
         self._silenced = silenced
+        self._fault: str | None = None
         self.before = {site.renames.device(name): band for name, band in before.items()}
 
     def reserve(self, free: Sequence[Band], now_s: float) -> Reservations:
@@ -127,7 +130,16 @@ class Market:
     ) -> tuple[Entrants, Assignment]:
         """Run the mechanism, keep the radios where they were as far as can be, and add the booked bands."""
         site = self._site
-        entrants, assignment = allocate(entrants, site.mechanism, self._treasury.books.last_without_room)
+        auction = partial(site.auction, is_unwanted=self._silenced)
+        try:
+            entrants, assignment = allocate(entrants, auction, self._treasury.books.last_without_room)
+            self._fault = None
+        except MechanismFault as fault:
+            entrants = without_anyone(entrants, _MUTED if self._silenced() else fault.kind)
+            assignment = auction(entrants.problem)
+            if str(fault) != self._fault and not self._silenced():
+                log.error("%s Its bidders are muted and pay nothing, until it works again.", fault)
+            self._fault = str(fault)
         if site.steady and assignment.grants:
             placed = steady(entrants.problem, assignment, self.before, self._fleet.lent)
             if placed is not assignment:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from mechanisms import Band, Infeasible, InvalidProblem, assign
+from mechanisms import Band, Infeasible, InvalidProblem
 from mechanisms.band import megahertz, merge, subtract
 
 from ..files.times import local
@@ -149,8 +149,7 @@ class Timetable:
             absent = self._resting | dict.fromkeys(booked, "")
             entrants = admit(site.everyone, {}, free, closed_by(site, booked, {}), absent, {}, "shut out")
             try:
-                if entrants.problem.devices:
-                    assign(entrants.problem, site.mechanism)
+                site.require_room(entrants.problem)
                 self._room[key] = len(entrants.sat_out) == len(absent)
             except (Infeasible, InvalidProblem):
                 self._room[key] = False

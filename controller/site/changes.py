@@ -77,7 +77,7 @@ def _differences(prefix: str, old: Mapping[str, Any], new: Mapping[str, Any]) ->
 
 
 def _settings(site: Site) -> dict[str, Any]:
-    rules = site.everyone
+    rules, own = site.everyone, site.own_mechanism
     sections = ("money", "radios", "power", "sensing", "simulation", "bookings")
     return {
         "site": site.name,
@@ -89,6 +89,8 @@ def _settings(site: Site) -> dict[str, Any]:
         "interference.range_m": site.range_m,
         "mechanism.name": site.mechanism,
         "mechanism.steady": site.steady,
+        "mechanism.timeout_s": own and own.timeout_s,
+        "the mechanism's code": own and (own.code.target, own.code.source),
         **{
             f"mechanism.{key}": getattr(rules, key)
             for key in ("min_width_hz", "max_width_hz", "step_hz", "guard_hz", "base_charge", "slots")

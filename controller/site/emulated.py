@@ -18,6 +18,8 @@ def write_emulated_site(site: Site, uris: Mapping[str, str], out: Path) -> None:
     # The devices of an inventory are among the entities by now.
     data.pop("devices", None)
     data["radios"] = (data.get("radios") or {}) | {"backend": "pluto", "environment": "cabled"}
+    if (own := site.own_mechanism) and own.code.path:
+        data["mechanism"]["name"] = f"{own.code.path}:{own.code.target}"
     for radio in site.all_radios.values():
         siblings = reduce(getitem, radio.key_path[:-1], data)
         key = radio.key_path[-1]

@@ -15,12 +15,13 @@ from mechanisms import (
     graph_from_edges,
     graph_from_positions,
 )
-from mechanisms.problem import with_devices
+from mechanisms.problem import as_whole, with_devices
 from radio import BadRecording
 from radio.chips import CHIPS
 
 from ..errors import BadFile
 from ..files.text import read_text
+from ..hosting.host import Hosted, hosted
 from .band_checks import check_band
 from .calendar import zone_named
 from .document import Document, KeyPath, parse_document
@@ -67,9 +68,10 @@ def load_site(path: str | PathLike[str]) -> Site:
     check_band(document, written, devices | monitors | {each.name: each for each in receivers.values()})
     income_coins = _incomes(document, written)
     licence = read_licence(document, written)
+    own = _own_mechanism(document, written, Path(path).parent)
     if document.mistakes:
         raise BadFile(document.mistakes)
-    everyone = _problem(document, written, devices, receivers, licence)
+    everyone = as_whole(_problem(document, written, devices, receivers, licence))
     awake = [each for each in everyone.devices if devices[each.name].bid]
     some_rest = len(awake) < len(devices)
     return Site(
@@ -79,7 +81,8 @@ def load_site(path: str | PathLike[str]) -> Site:
         band=written.band.extent,
         plan=written.band.plan,
         range_m=written.interference.range_m if written.interference else None,
-        mechanism=written.mechanism.name,
+        mechanism=own.code.name if own else written.mechanism.name,
+        own_mechanism=own,
         problem=with_devices(everyone, awake) if some_rest else everyone,
         with_resting=everyone if some_rest else None,
         income_coins=income_coins,
@@ -108,8 +111,20 @@ def load_site(path: str | PathLike[str]) -> Site:
                 if keys.formerly
             },
         ),
-        sources={**sources, **stamps(file for each in devices.values() for file in each.transmission.files)},
+        sources={
+            **sources,
+            **stamps(file for each in devices.values() for file in each.transmission.files),
+            **stamps([own.code.path] if own and own.code.path else []),
+        },
     )
+
+
+def _own_mechanism(document: Document, written: SiteFile, folder: Path) -> Hosted | None:
+    try:
+        return hosted(written.mechanism.name, folder, written.mechanism.timeout_s)
+    except ValueError as error:
+        document.flag(("mechanism", "name"), str(error))
+        return None
 
 
 def _incomes(document: Document, written: SiteFile) -> dict[str, int]:

@@ -3,7 +3,8 @@
 import math
 import os
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from functools import cached_property
@@ -11,11 +12,12 @@ from os import PathLike
 from pathlib import Path
 
 from mechanisms import Assignment, Band, Device, Infeasible, InvalidProblem, Log, Problem, assign
-from mechanisms.choice import choose
+from mechanisms.choice import choose, require_room
 from radio import Chip
 from radio.chips import MUTE_GAIN_DB
 
 from ..errors import BadFile, BadInput
+from ..hosting.host import Hosted, MechanismFault
 from .bid import Bid
 from .calendar import BookingsSection
 from .document import Document, KeyPath
@@ -116,6 +118,7 @@ class Site:
     renames: Renames = field(default_factory=Renames)
     sources: Sources = field(default_factory=dict, repr=False, compare=False)
     receivers: Mapping[str, SiteRadio] = field(default_factory=dict)
+    own_mechanism: Hosted | None = field(default=None, repr=False, compare=False)
 
     @property
     def everyone(self) -> Problem:
@@ -189,26 +192,50 @@ class Site:
 
         An impossible site is bad input.
         """
+        problem = self.problem_at(at_s)
+        with self._blaming("band" if problem is self.problem else "licence"):
+            return self.auction(problem, mechanism)
+
+    def problem_at(self, at_s: float | None) -> Problem:
         free = self.licence.open_at(self.problem.free, time.time() if at_s is None else at_s)
         if free == self.problem.free:
-            return self._assign(self.problem, mechanism, ("band",))
+            return self.problem
         if not free:
             raise self.error(
                 ("licence",), "no range is in force at this time. Give `assign` another, with --at."
             )
-        return self._assign(replace(self.problem, free=free, slots=None), mechanism, ("licence",))
+        return replace(self.problem, free=free, slots=None)
+
+    def auction(
+        self, problem: Problem, mechanism: str | None = None, is_unwanted: Callable[[], bool] = lambda: False
+    ) -> Assignment:
+        """Run the site's mechanism, or one of Fairband's by name, and check the result."""
+        name = mechanism or self.mechanism
+        own = self.own_mechanism if name == self.mechanism else None
+        if not problem.devices:
+            return Assignment(name if own else choose(problem, name).__name__, {}, {})
+        return own(problem, is_unwanted) if own else assign(problem, name)
+
+    def require_room(self, problem: Problem) -> None:
+        """Raise `Infeasible` unless the devices fit. A user's own mechanism is not asked."""
+        require_room(problem, "auto" if self.own_mechanism else self.mechanism)
 
     def require_possible(self) -> None:
-        """Refuse a site whose devices would not fit even with every range of its licence in force."""
-        self._assign(self.problem, None, ("licence",) if self.licence.ranges else ("band",))
+        """Refuse a site whose devices would not fit even with its whole licence in force, or whose own mechanism fails."""
+        with self._blaming("licence" if self.licence.ranges else "band"):
+            self.require_room(self.problem)
+            if self.own_mechanism:
+                self.own_mechanism.load()
+                self.auction(self.problem)
 
-    def _assign(self, problem: Problem, mechanism: str | None, blamed: KeyPath) -> Assignment:
-        if not problem.devices:
-            return Assignment(choose(problem, mechanism or self.mechanism).__name__, {}, {})
+    @contextmanager
+    def _blaming(self, section: str) -> Iterator[None]:
         try:
-            return assign(problem, mechanism or self.mechanism)
+            yield
         except (Infeasible, InvalidProblem) as error:
-            raise self.error(blamed, str(error)) from None
+            raise self.error((section,), str(error)) from None
+        except MechanismFault as fault:
+            raise self.error(("mechanism", "name"), str(fault)) from None
 
 
 def state_dir_of(site_path: Path, given: str | PathLike[str] | None = None) -> Path:

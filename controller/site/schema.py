@@ -4,7 +4,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, WithJsonSchema, field_validator, model_validator
 
 from mechanisms import MHZ, InvalidProblem, Problem
 from radio import SettingRefused
@@ -14,6 +14,7 @@ from radio.recordings import SIGMF_SUFFIXES
 from radio.uri import canonical_uri
 
 from ..files.limits import MAX_LICENCE_RANGES
+from ..hosting.code import BUILT_IN, USUAL_TIMEOUT_S
 from .band import BandSection
 from .bid import Bid
 from .calendar import BookingsSection, RangeSection, ZoneName
@@ -47,7 +48,9 @@ def _is_a_source(written: str) -> str:
 class MechanismSection(Section):
     """The rules of the auction."""
 
-    name: Literal["auto", "sas", "sam", "vcg"] = "auto"
+    name: Annotated[
+        str, WithJsonSchema({"anyOf": [{"enum": [*BUILT_IN], "type": "string"}, {"type": "string"}]})
+    ] = Field("auto", description="One of Fairband's, an installed one, or FILE.py:function.")
     min_width_hz: Hertz = Field(6 * MHZ, alias="min_width")
     max_width_hz: Hertz = Field(40 * MHZ, alias="max_width")
     step_hz: Hertz = Field(MHZ, alias="step")
@@ -55,6 +58,9 @@ class MechanismSection(Section):
     base_charge: float = Field(0.6, description="The price of the minimum width, per device and round.")
     slots: int | None = Field(None, description="SAM's number of slots. By default, the fewest that work.")
     steady: bool = Field(True, description="Place the bands so that few radios move.")
+    timeout_s: Seconds = Field(
+        USUAL_TIMEOUT_S, alias="timeout", gt=0, le=3600, description="How long your own mechanism may take."
+    )
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -69,7 +75,9 @@ class MechanismSection(Section):
     @property
     def rules(self) -> Problem:
         """A problem with these rules, and as yet no devices or spectrum."""
-        return Problem([], [], **{key: value for key, value in self if key not in ("name", "steady")})
+        return Problem(
+            [], [], **{key: value for key, value in self if key not in ("name", "steady", "timeout_s")}
+        )
 
 
 class RadiosSection(Section):

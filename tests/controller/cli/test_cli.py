@@ -148,6 +148,7 @@ def test_compare_and_plot(tmp_path):
     assert re.search(r"sas +140.75 +100.0%", fairband("assign", OFFICE, "--compare").stdout)
 
 
+@pytest.mark.long
 def test_evaluate_writes_its_tables_and_figures(tmp_path):
     out = fairband("evaluate", "--runs", 10, "--out", tmp_path).stdout
     assert all(figure in out for figure in ("18.94", "14.62", "7.62%", "3.50 ms"))
