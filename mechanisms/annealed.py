@@ -23,7 +23,8 @@ _FEWEST_DEVICES = 8
 # Each layout costs every round a flow, so a large site gets fewer.
 _FEWEST, _MOST, _DEVICE_BUDGET = 3, 48, 3200
 _MORE_WITH_HOLES = 2
-_CANDIDATES = 4
+# Many short searches find better layouts than a few long ones, unless the site is so large that luck evens out.
+_CANDIDATES, _CANDIDATES_IF_LARGE, _LARGE = 12, 4, 200
 _HOT, _WARM = 1.3, 0.8
 _SHORT_MOVES_A_DEVICE, _SHORT_MOVES = 300, 1_000_000
 _MOST_KEPT = 4
@@ -56,8 +57,9 @@ def draw(site: Geometry) -> Ints:
     annealer, count = _annealer(site), len(site.names)
     rows = max(_FEWEST, min(_MOST, _DEVICE_BUDGET // count) * (_MORE_WITH_HOLES if len(site.free) > 1 else 1))
     movable = np.flatnonzero(annealer.has_neighbours)
-    moves_a_device = min(1500, 25 * count, max(100, 300_000 // count))
-    found = annealer.anneal(annealer.nobody(_CANDIDATES * rows), movable, moves_a_device * len(movable), _HOT)
+    candidates = rows * (_CANDIDATES if count <= _LARGE else _CANDIDATES_IF_LARGE)
+    moves_a_device = min(600, 10 * count, max(100, 300_000 // count))
+    found = annealer.anneal(annealer.nobody(candidates), movable, moves_a_device * len(movable), _HOT)
     worth, best = annealer.worth(found), annealer.nobody(rows)
     for component in components_of(site.neighbours):
         ranked = np.argsort(-worth[:, component].sum(axis=1), kind="stable")[:rows]

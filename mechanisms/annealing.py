@@ -14,7 +14,7 @@ from .valuations import Floats
 OUT = -1
 _SCALE = 10_000
 # Heat is in units of the worth of a typical first move: a sixth of the minimum width.
-_COLD, _STAGES = 0.25, 64
+_COLD, _STAGES = 0.2, 64
 _ALLOWANCES = (-1024 * np.log((np.arange(1024) + 0.5) / 1024)).round().astype(np.int64)
 
 

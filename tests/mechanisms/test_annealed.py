@@ -85,7 +85,7 @@ def test_a_rest_takes_no_search_and_a_hole_a_short_one(searches):
     assign(resting(whole), "vcg")
     assert len(searches) == 1
     assign(holed(whole), "vcg")
-    assert 0 < sum(searches[1:]) < searches[0] / 4
+    assert 0 < sum(searches[1:]) < searches[0] / 3
 
 
 def test_one_collision_domain_takes_no_search(searches):
