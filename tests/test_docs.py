@@ -47,7 +47,7 @@ def test_python_examples_run(page, code, tmp_path):
             capture_output=True,
             text=True,
         )
-        assert done.returncode == 0 and done.stdout, done.stderr
+        assert done.returncode == 0 and bool(done.stdout) == ("print(" in code), done.stderr
 
     if page.stem != "service":
         return run()

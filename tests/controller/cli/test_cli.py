@@ -143,9 +143,9 @@ def test_compare_and_plot(tmp_path):
         fairband("assign", site, "--compare", "--json", "--plot", tmp_path / "bands.svg").stdout
     )
     assert "4 MHz is missing" in results["sas"]["refused"]
-    assert results["vcg"] == json.loads(fairband("assign", site, "--json").stdout)
+    assert results["vcg"].items() > json.loads(fairband("assign", site, "--json").stdout).items()
     assert "a$x_$" in (tmp_path / "bands.svg").read_text()
-    assert re.search(r"sas +140.75 +100.0%", fairband("assign", OFFICE, "--compare").stdout)
+    assert re.search(r"sas +140.75 +[\d.]+ +100.0%", fairband("assign", OFFICE, "--compare").stdout)
 
 
 @pytest.mark.long
