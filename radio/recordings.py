@@ -23,7 +23,15 @@ class Recording:
     segments: tuple[tuple[int, float | None], ...]
 
 
-def read_recording(path: Path, most_samples: int) -> Recording:
+def is_recording(path: Path) -> bool:
+    """Whether the name is that of a file of I and Q."""
+    return path.suffix.lower() in SIGMF_SUFFIXES
+
+
+def read_recording(
+    path: Path, most_samples: int, *, rate_hz: float | None = None, center_hz: float | None = None
+) -> Recording:
+    """`rate_hz` and `center_hz` supply what the file does not say, and override what it does."""
     from sigmf import sigmffile
 
     if not path.is_file():
@@ -35,9 +43,9 @@ def read_recording(path: Path, most_samples: int) -> Recording:
             file = sigmffile.fromfile(str(path))
         count = file.sample_count
         samples = file.read_samples() if 0 < count <= most_samples else np.empty(0)
-        rate_hz = _positive(file.get_global_field("core:sample_rate"))
+        rate_hz = rate_hz or _positive(file.get_global_field("core:sample_rate"))
         segments = tuple(
-            (int(each["core:sample_start"]), _positive(each.get("core:frequency")))
+            (int(each["core:sample_start"]), center_hz or _positive(each.get("core:frequency")))
             for each in file.get_captures()
         )
     # The library lets the errors of json, numpy and its own indexing through.
