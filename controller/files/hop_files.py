@@ -1,7 +1,7 @@
 """The CSV of rtl_power and hackrf_sweep: a row for each hop, of date, time, low, high, step, samples and levels."""
 
 import re
-from collections import defaultdict
+from collections import Counter
 
 import numpy as np
 
@@ -26,19 +26,23 @@ def is_hop(row: Row) -> bool:
     return len(row.cells) > _HEADER_CELLS and 1e6 <= low_hz < high_hz
 
 
-def read_hops(rows: list[Row], file: str) -> list[Trace]:
-    """Each hop once, with its repeats averaged."""
-    repeats: dict[tuple[float, float, int], list[Floats]] = defaultdict(list)
+def read_hops(rows: list[Row], file: str) -> list[list[Trace]]:
+    """The passes: the n-th repeat of each hop is in the n-th."""
+    passes: list[list[Trace]] = []
+    repeats: Counter[tuple[float, float, int]] = Counter()
     for row in rows:
         low_hz, high_hz, levels_db = _hop(row, file)
-        repeats[low_hz, high_hz, len(levels_db)].append(linear(levels_db))
-    hops = []
-    for (low_hz, high_hz, count), powers in repeats.items():
-        measured = np.isfinite(powers).sum(axis=0)
-        mean = np.where(measured, np.nansum(powers, axis=0) / measured.clip(min=1), np.nan)
-        width_hz = (high_hz - low_hz) / count
-        hops.append(Trace(low_hz + (np.arange(count) + 0.5) * width_hz, np.full(count, width_hz), mean))
-    return hops
+        hop = low_hz, high_hz, len(levels_db)
+        if repeats[hop] == len(passes):
+            passes.append([])
+        passes[repeats[hop]].append(Trace(*_bins(*hop), linear(levels_db)))
+        repeats[hop] += 1
+    return passes
+
+
+def _bins(low_hz: float, high_hz: float, count: int) -> tuple[Floats, Floats]:
+    width_hz = (high_hz - low_hz) / count
+    return low_hz + (np.arange(count) + 0.5) * width_hz, np.full(count, width_hz)
 
 
 def _hop(row: Row, file: str) -> tuple[float, float, Floats]:
