@@ -1,6 +1,5 @@
 """Devices from a spreadsheet. Its rows join the site's document, where they are checked like any other device."""
 
-import logging
 import re
 from collections.abc import Iterable
 from itertools import islice
@@ -10,36 +9,13 @@ from unicodedata import normalize
 from ..errors import BadFile, BadInput, Mistake
 from ..files.limits import MAX_DEVICES
 from ..files.tabular import Row, read_rows, with_points
-from ..files.text import UNREADABLE, read_text, refusal
-from .document import Document, LinedDict, Place, tidy
+from ..files.text import UNREADABLE, read_text
+from .document import Document, LinedDict, Place
 from .inventory_cells import positions, valuations
-from .wording import nearest
+from .inventory_heading import TITLE_ROWS, WITH_UNITS, Heading, find_heading
 
-log = logging.getLogger(__name__)
-
-_SPELLINGS = {
-    "entity": "group owner",
-    "name": "device devicename radio",
-    "uri": "address",
-    "lat": "latitude",
-    "lon": "longitude lng long",
-    "tx_gain": "gain",
-    "serial": "hwserial serialnumber",
-    "valuation": "bid",
-    **dict.fromkeys(
-        ("chip", "position", "x", "y", "form", "beta", "demand", "points", "xo_correction", "transmit"), ""
-    ),
-    "formerly": "",
-}
-_COLUMNS = {
-    word.replace("_", ""): column
-    for column, others in _SPELLINGS.items()
-    for word in (column, *others.split())
-}
-_WITH_UNITS = {"x", "y", "demand", "tx_gain", "xo_correction"}
-_WITH_ONE_NUMBER = {*_WITH_UNITS, "beta", "lat", "lon"}
+_WITH_ONE_NUMBER = {*WITH_UNITS, "beta", "lat", "lon"}
 _WITH_NUMBERS = {*_WITH_ONE_NUMBER, "points", "valuation"}
-_TITLE_ROWS = 20
 
 # 1,234 and 1.234 are a thousand and more in some countries, and a little over one in others.
 _GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}([.,])\d{3}(?![\d.,])")
@@ -62,22 +38,11 @@ def merge_inventory(document: Document) -> None:
         return
     try:
         rows = read_rows(read_text(path, encoding if isinstance(encoding, str) else None), str(path))
-        _Inventory(document, str(path)).merge(list(islice(rows, MAX_DEVICES + _TITLE_ROWS + 2)))
+        _Inventory(document, str(path)).merge(list(islice(rows, MAX_DEVICES + TITLE_ROWS + 2)))
     except BadFile as error:
         raise BadFile([*document.mistakes, *error.mistakes]) from None
     except BadInput as error:
         raise BadFile([*document.mistakes, document.mistake(("devices",), str(error))]) from None
-
-
-def _heading(cell: str) -> tuple[str, str]:
-    """A heading's word and its unit, from forms like `Demand (MHz)` and `x_m`."""
-    match = re.fullmatch(
-        r"(.*?)(?:\s*[(\[](.*)[)\]]|[_ /]+([kmg]?hz|k?m|ft|db|deg))?",
-        normalize("NFKC", cell[:100]),
-        re.I | re.S,
-    )
-    assert match is not None
-    return re.sub(r"[\W_]", "", match[1]).lower(), match[2] or match[3] or ""
 
 
 def _likeness(name: str) -> str:
@@ -94,6 +59,7 @@ def _lined(place: Place, items: Iterable[tuple[str, object]]) -> LinedDict:
 class _Inventory:
     def __init__(self, document: Document, file: str) -> None:
         self._document, self._file = document, file
+        self._heading: Heading
         self._columns: dict[str, tuple[int, str]] = {}
         self._decimal_commas = False
         declared = document.get("entities")
@@ -103,9 +69,10 @@ class _Inventory:
         self._document.mistakes.append(Mistake(self._file, row.line, key, message))
 
     def merge(self, rows: list[Row]) -> None:
-        heading, *body = rows[self._find_heading(rows) :]
-        self._read_heading(heading)
+        heading, *body = rows[find_heading(rows, self._file) :]
         body = [row for row in body if row.cells != heading.cells]
+        self._heading = Heading(heading, body, self._file)
+        self._columns = self._heading.columns
         simple = [at for column, (at, _) in self._columns.items() if column in _WITH_ONE_NUMBER]
         numbers = (row.cells[at] for row in body for at in simple if at < len(row.cells))
         self._decimal_commas = any(re.search(r"\d,(\d\d?|\d{4,})(?!\d)", number) for number in numbers)
@@ -121,34 +88,10 @@ class _Inventory:
             else:
                 self._add(row)
 
-    def _find_heading(self, rows: list[Row]) -> int:
-        found = [
-            {_COLUMNS.get(_heading(cell)[0]) for cell in row.cells[:200]} - {None}
-            for row in rows[:_TITLE_ROWS]
-        ]
-        best = max(range(len(found)), key=lambda at: len(found[at]), default=0)
-        if lacking := sorted({"entity", "name"} - (found[best] if found else set())):
-            message = f"no heading has a column {' or '.join(lacking)}. Start with a row like: entity, name, valuation"
-            raise refusal(self._file, rows[best].line if rows else 1, message)
-        return best
-
-    def _read_heading(self, heading: Row) -> None:
-        for at, cell in enumerate(heading.cells[:200]):
-            word, unit = _heading(cell)
-            if (column := _COLUMNS.get(word)) in self._columns:
-                self._flag(heading, cell, f"there is a column for {column} already. Keep one of the two.")
-            elif column:
-                self._columns[column] = at, unit if column in (*_WITH_UNITS, "position") else ""
-            elif close := nearest(word, _COLUMNS, cutoff=0.8):
-                self._flag(heading, cell, f"this column is unknown. Did you mean {_COLUMNS[close]}?")
-            elif cell:
-                log.warning("%s:%d: the column %s is ignored.", self._file, heading.line, cell)
-
     def _cells(self, row: Row) -> dict[str, str]:
         cells = {}
-        for column, (at, unit) in self._columns.items():
-            if not (cell := tidy(row.cells[at]) if at < len(row.cells) else ""):
-                continue
+        for column, cell in self._heading.cells(row).items():
+            unit = self._columns[column][1]
             if UNREADABLE in cell:
                 self._flag(
                     row,

@@ -121,7 +121,7 @@ def test_latitude_and_longitude(load, here, there, distance_m):
         ("1:2", "1:1", "3: .*01 has this address too"),
         ("demand", "demnad", "1: demnad: this column is unknown. Did you mean demand"),
         ("entity,", "who,", "1: no heading has a column entity"),
-        ("x,y", "lat,y", "2: position: this is given in two ways"),
+        ("x,y", "lat,y", "1: position: this is given in two ways"),
         (CLEAN, "PK\x03\x04", "1: this is a workbook"),
     ],
 )
@@ -141,3 +141,23 @@ def test_degrees_are_not_taken_for_metres(load):
         load(
             "entity;name;valuation;position\na;a1;log(4,6 MHz);52.2053, 0.1218\na;a2;log 1 6MHz;52.3061, 0.1232\n"
         )
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "message"),
+    [
+        ("Lat,Long_,X,Y", "10,20,500,1100", "by the columns Lat, Long_, X, Y"),
+        ("Bid,Form,Beta,Demand", "log 4 6MHz,log,4,6 MHz", "by the columns Bid, Form, Beta, Demand"),
+        ("Latitude", "52", "Latitude: this column needs one for lon"),
+        ("x,yy", "1,2", "needs one for y|Did you mean y"),
+        ("form,beta,demnad", "log,4,6 MHz", "Did you mean demand"),
+        ("beta,demand", "4,6 MHz", "beta, demand: these columns need one for form"),
+        ("form,beta,Demand (Mbps)", "log,4,6", "'Mbps' is not a unit for this column"),
+        ("form,beta,Demand", "log,4,12", "Demand: its numbers have no unit"),
+        ("uri,Address", ",", "Address: there is a column for uri already: uri"),
+    ],
+)
+def test_a_fault_of_the_heading_is_reported_once(load, heading, cells, message):
+    with pytest.raises(BadFile, match=message) as caught:
+        load(f"entity,name,{heading}\n" + "".join(f"lab,r{at},{cells}\n" for at in range(4)))
+    assert [mistake.line for mistake in caught.value.mistakes] == [1]
