@@ -15,7 +15,8 @@ from ..money.replay import books_of
 from ..reports.accounts import Span, spans
 from ..reports.history import PastRound, read_rounds
 from ..store.ledger import Sealed
-from .door import TheLab, address_of
+from .discretion import round_for, status_for
+from .door import TheLab, address_of, token_in
 from .formats import KnownFormat, require_format
 from .lab import Lab
 
@@ -78,9 +79,9 @@ def site(lab: TheLab) -> SiteInfo:
 
 
 @router.get("/status")
-def status(lab: TheLab) -> Status:
-    """The last round's grants and prices, each radio's health, balances and incumbents."""
-    return lab.status()
+def status(lab: TheLab, request: Request) -> Status:
+    """The last round's grants and prices, each radio's health, balances and incumbents. Faults' details need a token."""
+    return status_for(request.scope["caller"], lab.status())
 
 
 @router.get("/spectrum")
@@ -98,6 +99,7 @@ def spectrum(lab: TheLab) -> Spectrum:
 @router.get("/rounds")
 async def rounds(
     lab: TheLab,
+    request: Request,
     after: After = 0,
     limit: Annotated[int, Query(ge=1, le=_PAGE)] = 50,
     wait_s: Annotated[
@@ -106,9 +108,10 @@ async def rounds(
 ) -> list[PastRound]:
     """Finished rounds, oldest first."""
     await lab.round_after(after, wait_s)
-    return await asyncio.to_thread(
+    found = await asyncio.to_thread(
         read_rounds, lab.treasury.ledger, after, max(0, min(limit, lab.rounds - after))
     )
+    return [round_for(request.scope["caller"], past) for past in found]
 
 
 @router.get("/ledger")
@@ -144,7 +147,7 @@ async def events(lab: TheLab, request: Request) -> StreamingResponse:
     async def counted() -> AsyncIterator[str]:
         streams[caller] += 1
         try:
-            async for event in _events(lab):
+            async for event in _events(lab, token_in(request.scope)):
                 yield event
         finally:
             streams[caller] -= 1
@@ -154,17 +157,19 @@ async def events(lab: TheLab, request: Request) -> StreamingResponse:
     return StreamingResponse(counted(), media_type="text/event-stream", headers={"Cache-Control": "no-store"})
 
 
-async def _events(lab: Lab) -> AsyncIterator[str]:
+async def _events(lab: Lab, token: str | None) -> AsyncIterator[str]:
     """A slow reader costs no memory: it reads on from the ledger, at its own pace."""
     told, last_status = lab.rounds, None
     while not lab.finished.is_set():
+        # A token may be revoked while its stream is open.
+        caller = lab.tokens.caller(token) if token else None
         if lab.rounds > told:
             for past in await asyncio.to_thread(
                 read_rounds, lab.treasury.ledger, told, min(_PAGE, lab.rounds - told)
             ):
                 told = past.round
-                yield f"event: round\ndata: {past.model_dump_json()}\n\n"
-        now = await asyncio.to_thread(lab.status)
+                yield f"event: round\ndata: {round_for(caller, past).model_dump_json()}\n\n"
+        now = status_for(caller, await asyncio.to_thread(lab.status))
         yield f"event: status\ndata: {now.model_dump_json()}\n\n" if now != last_status else ":\n\n"
         last_status = now
         await lab.round_after(told, _STATUS_EVERY_S)

@@ -14,7 +14,7 @@ import { fillAccounts, fillLegend, fillLinks, fillRadios, fillRounds } from "./t
 const ROUNDS_SHOWN = 12;
 const RETRY_MS = 1000;
 
-const state = { site: null, status: null, spectrum: { frequencies_hz: [], levels_db: [] }, rounds: [], me: null };
+const state = { site: null, status: null, spectrum: { frequencies_hz: [], levels_db: [] }, rounds: [], me: null, faults: {} };
 const shares = new Shares(state, () => read("shares"));
 const bidForm = new BidForm(state, {
   place: (bids, seconds) => order("PATCH", seconds ? `me/bids?for_s=${seconds}` : "me/bids", bids),
@@ -82,7 +82,7 @@ function render() {
   drawBand(site, status, spectrum);
   drawHistory(site, status, rounds);
   drawGraph(site, status);
-  fillRadios(site, status);
+  fillRadios(site, status, state.faults);
   fillLinks(site, status);
   fillAccounts(site, status);
   fillRounds(rounds);
@@ -108,19 +108,31 @@ async function refreshMe() {
   if (!me || token !== sessionStorage.getItem("token")) return;
   state.me = me;
   showSession();
+  await refreshFaults();
+  if (state.me !== me) return;
   bookingsPanel.draw();
   if (!me.entity) return;
   bidForm.open();
   radioPanel.open();
 }
 
+// An event stream cannot carry a token, so its faults come without their details.
+async function refreshFaults() {
+  const troubled = Object.values(state.status?.radios ?? {}).some((radio) => radio.problem);
+  const radios = troubled ? (await call("GET", "status")).radios : {};
+  state.faults = state.me ? radios : {};
+  if (troubled) render();
+}
+
 function signOut() {
   sessionStorage.removeItem("token");
   state.me = null;
+  state.faults = {};
   bidForm.close();
   radioPanel.close();
   bookingsPanel.close();
   showSession();
+  render();
 }
 
 function remember(rounds) {

@@ -36,14 +36,14 @@ export function fillLegend(site, status, spectrum) {
   byId("legend").replaceChildren(...items);
 }
 
-export function fillRadios(site, status) {
+export function fillRadios(site, status, faults) {
   const last = status.last_round;
   const receivers = new Set(Object.values(status.radios).map((radio) => radio.receiver));
   fill("radios", Object.entries(status.radios).map(([name, radio]) => {
     const [device, lease] = [lookUp(site.devices, name), lookUp(last?.grants, name)];
     const reason = lookUp(last?.sat_out, name);
     const resting = reason === "resting";
-    const why = radio.problem ?? (!resting && reason);
+    const why = radio.problem ? (lookUp(faults, name)?.problem ?? radio.problem) : !resting && reason;
     // Resting explains a radio's silence, but must not hide that it is lost or faulty.
     const states = resting ? ["resting", radio.status].filter((word) => word !== "muted") : [radio.status];
     if (radio.connected) states.push("connected");
