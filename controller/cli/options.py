@@ -99,3 +99,13 @@ def on_signals(stop: Callable[[], None]) -> None:
         # nohup ignores SIGHUP on purpose.
         if number is not None and not (name == "SIGHUP" and signal.getsignal(number) is signal.SIG_IGN):
             signal.signal(number, lambda *_: stop())
+
+
+def hertz_in(flag: str, written: str | None) -> int | None:
+    """A frequency or a rate, above zero."""
+    from ..files.units import hertz
+
+    with reading(flag):
+        if written is not None and not hertz(written):
+            raise ValueError("it cannot be 0. Write it like 20MHz.")
+        return None if written is None else hertz(written)

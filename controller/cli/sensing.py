@@ -1,5 +1,6 @@
 """Commands that listen."""
 
+import re
 import threading
 import time
 from collections.abc import Iterator
@@ -10,11 +11,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import BadInput, FairbandError
-from .options import Json, SitePath, SiteState, create, on_signals, print_json, warn
+from .options import Json, SitePath, SiteState, create, hertz_in, on_signals, print_json, warn
 
 if TYPE_CHECKING:
+    from ..files.sweep_tables import SweepHints
     from ..fleet.fleet import Fleet
+    from ..sensing.detectors import Occupancy
     from ..site import Site
+
+# A sweep that needs more than this to show a signal draws a warning.
+_DEAF_TO_WIDE_DB, _DEAF_TO_NARROW_DB = 5, 9
 
 
 @contextmanager
@@ -52,23 +58,38 @@ def scan(
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the spectrum.")] = None,
     state: SiteState = None,
     json: Json = False,
+    rate: Annotated[
+        str | None, typer.Option("--rate", metavar="RATE", help="A recording's sample rate.")
+    ] = None,
+    center: Annotated[str | None, typer.Option(metavar="FREQUENCY", help="A recording's centre.")] = None,
+    columns: Annotated[
+        str | None, typer.Option(metavar="F,L", help="A table's frequency column, then its levels, from 1.")
+    ] = None,
+    frequency_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="A table's: Hz to GHz.")] = None,
+    level_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="A table's: dB, W or V.")] = None,
 ) -> None:
     """Find occupied spectrum, with the site's radios or from a saved sweep."""
     from mechanisms.band import subtract
 
     from ..sensing import lookout
-    from ..sensing.saved_sweeps import read_sweep
+    from ..sensing.saved_sweeps import Given, judge_file
     from ..site import load_site
     from . import display
 
     site = load_site(site_path)
+    given = Given(
+        _hints(columns, frequency_unit, level_unit), hertz_in("--rate", rate), hertz_in("--center", center)
+    )
     if source:
-        found = lookout.judge(site, read_sweep(source, site.band))
+        found = judge_file(site, source, given)
+    elif given != Given():
+        raise BadInput("These flags describe a file. Name it with --from.")
     else:
         with _muted_fleet(site, state) as fleet:
             found = lookout.scan(site, fleet)
     if found.uncovered:
         warn(f"The sweep does not cover {', '.join(map(str, found.uncovered[:8]))}, so that is not free.")
+    _warn_of_deafness(site, found)
     if plot:
         from ..reports.plots import plot_scan
 
@@ -78,6 +99,36 @@ def scan(
         print_json({name: [[band.low_hz, band.high_hz] for band in bands] for name, bands in parts.items()})
     else:
         display.show_scan(site, found)
+
+
+def _hints(columns: str | None, frequency_unit: str | None, level_unit: str | None) -> "SweepHints":
+    from ..files.sweep_tables import SweepHints
+
+    if columns is not None and not re.fullmatch(r" *[0-9]{1,6}( *, *[0-9]{1,6})+ *", columns):
+        raise BadInput("--columns takes the numbers of the frequency's column and of the level's, as in 1,3.")
+    try:
+        return SweepHints(
+            frequency_unit=frequency_unit,
+            level_unit=level_unit,
+            columns=tuple(map(int, columns.split(","))) if columns else None,
+        )
+    except ValueError as error:
+        raise BadInput(str(error)) from None
+
+
+def _warn_of_deafness(site: "Site", found: "Occupancy") -> None:
+    from ..sensing.detectors import weakest_db
+
+    if any(map(site.band.overlaps, found.sweep.covered())):
+        wide_db, narrow_db = (
+            weakest_db(found, site.plan, site.sensing.false_alarm, hz) for hz in (4_000_000, 200_000)
+        )
+        if wide_db > _DEAF_TO_WIDE_DB or narrow_db > _DEAF_TO_NARROW_DB:
+            warn(
+                f"This sweep is too {'noisy' if wide_db > _DEAF_TO_WIDE_DB else 'coarse'} to show a weak signal, so what it "
+                f"calls free may not be. A wide signal would have to stand {wide_db:.0f} dB above the noise, and a "
+                f"microphone {narrow_db:.0f} dB. Average more sweeps, or use finer bins."
+            )
 
 
 def survey(

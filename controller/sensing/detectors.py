@@ -20,7 +20,7 @@ from .sweep import Sweep
 _FLOOR_UNCERTAINTY_DB = 1.0
 # Receivers have weak spurs of their own.
 _CARRIER_MARGIN_DB = 2.0
-_CARRIER_SCALES_HZ = (0, 200_000, MHZ)
+CARRIER_SCALES_HZ = (0, 200_000, MHZ)
 _CARRIER_GUARD_HZ = 200_000
 _SPUR_HZ = 30_000
 # Some stations are licensed this far off the nominal pilot frequency.
@@ -117,19 +117,30 @@ def _pilots(sweep: Sweep, band: Band, chance: float) -> Iterator[Finding]:
                 yield Finding(channel, "ATSC pilot", excess_db)
 
 
+def _carrier_threshold_db(blocks: Sweep, channel: Band, chance: float) -> float:
+    trials = len(CARRIER_SCALES_HZ) * max(1, channel.width_hz / blocks.bin_hz)
+    return _CARRIER_MARGIN_DB + threshold_db(gamma_shape(blocks), chance / trials)
+
+
+def weakest_db(found: Occupancy, plan: Plan | None, false_alarm: float, width_hz: int) -> float:
+    """How far above the noise a signal of this width must stand to be found in half of such sweeps."""
+    channel, needed = channels(found.band, plan)[0][1], []
+    for blocks in filter(len, map(found.sweep.blocks, CARRIER_SCALES_HZ)):
+        rise = 10 ** (_carrier_threshold_db(blocks, channel, false_alarm / 3) / 10) - 1
+        needed.append(10 * math.log10(1 + rise * max(1, blocks.bin_hz / width_hz)))
+    return min(needed, default=math.inf)
+
+
 def _carriers(
     sweep: Sweep, raster: Sequence[Band], television: Sequence[Band], chance: float
 ) -> list[Finding]:
     """Anything that stands out at one of three resolutions closes the whole megahertz around it."""
     excess_db: dict[int, float] = {}
-    for scale_hz in _CARRIER_SCALES_HZ:
+    for scale_hz in CARRIER_SCALES_HZ:
         blocks = sweep.blocks(scale_hz)
         if not len(blocks):
             continue
-        trials = len(_CARRIER_SCALES_HZ) * max(1, raster[0].width_hz / blocks.bin_hz)
-        loud = blocks.select(
-            blocks.levels_db > _CARRIER_MARGIN_DB + threshold_db(gamma_shape(blocks), chance / trials)
-        )
+        loud = blocks.select(blocks.levels_db > _carrier_threshold_db(blocks, raster[0], chance))
         for channel in television:
             loud = loud.select((loud.centers_hz < channel.low_hz) | (loud.centers_hz >= channel.high_hz))
         # A finer look has already placed the edges of whatever these wide blocks hold.

@@ -3,13 +3,15 @@
 import logging
 import math
 from collections.abc import Callable
+from pathlib import Path
 
 from mechanisms import Band
 from mechanisms.band import merge, subtract
 
-from ..clock import Clock
+from ..clock import Clock, calendar_of
 from ..fleet.fleet import Fleet
 from ..site import Site
+from ..store.holdoffs import StoredHoldoffs
 from .detectors import Occupancy, detect
 from .listening import sweep_band
 from .sweep import Sweep
@@ -31,10 +33,11 @@ def scan(site: Site, fleet: Fleet, turn: int = 0) -> Occupancy:
 
 
 class Lookout:
-    def __init__(self, site: Site, fleet: Fleet, clock: Clock) -> None:
+    def __init__(self, site: Site, fleet: Fleet, clock: Clock, state_dir: Path) -> None:
         self._site = site
         self._fleet = fleet
         self._clock = clock
+        self._state_dir = state_dir
         self.sweeps = 0
         self._due_s = -math.inf
         self._heard_at_s: dict[Band, float] = {}
@@ -65,6 +68,8 @@ class Lookout:
         self._fleet.each(
             lambda station: station.mute(), (each for each in self._fleet.online if not each.is_muted)
         )
+        if not self.sweeps:
+            self._recall()
         self._look()
         while (left_s := end_s - self._clock.now_s()) > 0 and not stopping():
             self._clock.sleep(min(left_s, _BETWEEN_FIRST_SWEEPS_S))
@@ -73,10 +78,31 @@ class Lookout:
         closed = self.closed
         self._fleet.revoke(lambda grant: any(map(grant.overlaps, closed)))
 
+    def _utc_lead_s(self) -> float:
+        return calendar_of(self._clock)() - self._clock.now_s()
+
+    def _recall(self) -> None:
+        """A time of day that has been put back makes a hold-off start again, and no more."""
+        now_s, lead_s = self._clock.now_s(), self._utc_lead_s()
+        with StoredHoldoffs(self._state_dir) as store:
+            self._heard_at_s = {
+                Band(low, high): min(now_s, at_s - lead_s) for low, high, at_s in store.load()
+            }
+        if held := [
+            band for band, at_s in self._heard_at_s.items() if now_s <= at_s + self._site.sensing.hold_off_s
+        ]:
+            log.warning("%s stays closed for the rest of its hold-off.", ", ".join(map(str, merge(held))))
+
+    def _remember(self) -> None:
+        lead_s = self._utc_lead_s()
+        with StoredHoldoffs(self._state_dir) as store:
+            store.save((band.low_hz, band.high_hz, at_s + lead_s) for band, at_s in self._heard_at_s.items())
+
     def _look(self) -> None:
         sensing, start_s = self._site.sensing, self._clock.now_s()
         self.latest = found = scan(self._site, self._fleet, self.sweeps)
         self.sweeps += 1
+        was_holding = bool(self._heard_at_s)
         for finding in found.findings:
             if not any(band.contains(finding.band) for band in self._heard_at_s):
                 log.warning(
@@ -90,6 +116,8 @@ class Lookout:
             if start_s > heard_at_s + sensing.hold_off_s and not any(map(band.overlaps, found.uncovered)):
                 log.warning("%s has been quiet for the hold-off, and is open again.", band)
                 del self._heard_at_s[band]
+        if was_holding or self._heard_at_s:
+            self._remember()
         if found.uncovered:
             log.warning(
                 "No receiver was free to listen to %s, so it is closed, and radios on it are muted. %s",

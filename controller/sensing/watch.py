@@ -34,13 +34,13 @@ class Watch:
         state_dir: Path,
         stopping: Callable[[], bool],
     ) -> None:
-        self.lookout = Lookout(site, fleet, clock) if site.sensing.enabled else None
+        self.lookout = Lookout(site, fleet, clock, state_dir) if site.sensing.enabled else None
         self._site = site
         self._fleet = fleet
         self._links = links
         self._clock = clock
         self._latch = latch
-        self._evidence_dir = state_dir / "evidence"
+        self._state_dir = state_dir
         self._stopping = stopping
         self._hurried = threading.Event()
         self._latched = False
@@ -50,7 +50,9 @@ class Watch:
         if self.lookout and site.sensing.enabled:
             self.lookout.adopt(site)
         else:
-            self.lookout = Lookout(site, self._fleet, self._clock) if site.sensing.enabled else None
+            self.lookout = (
+                Lookout(site, self._fleet, self._clock, self._state_dir) if site.sensing.enabled else None
+            )
 
     def patrol(self, ledger: Ledger) -> None:
         """Take the operator's orders, read every radio back, and put right what is wrong."""
@@ -74,7 +76,7 @@ class Watch:
     def verify(self) -> None:
         """Check retuned radios over the air, if the site asks for that, and let those that pass go on air."""
         if self._site.sensing.verify:
-            air_check.verify(self._site, self._fleet, self._evidence_dir)
+            air_check.verify(self._site, self._fleet, self._state_dir / "evidence")
             self._fleet.settle()
 
     def keep(self, period_s: float, ledger: Ledger, is_outdated: Callable[[], bool]) -> None:
