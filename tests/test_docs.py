@@ -49,7 +49,7 @@ def test_python_examples_run(page, code, tmp_path):
         )
         assert done.returncode == 0 and bool(done.stdout) == ("print(" in code), done.stderr
 
-    if page.stem != "service":
+    if page.stem != "bidding":
         return run()
     token = fairband("token", "issue", site, "acme").stdout
     with running("serve", site, "--port", 0, "--period", 0.2) as service:
