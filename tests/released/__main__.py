@@ -1,4 +1,4 @@
-"""Prints the record of this checkout. At a release: python -m tests.released > tests/released/COMMIT.txt"""
+"""Prints the record of this checkout. At a release: python -m tests.released > tests/released/VERSION.txt"""
 
 import tempfile
 from pathlib import Path

@@ -71,9 +71,8 @@ def test_other_commands_leave_an_old_ledger_to_the_release_that_may_be_running_i
         assert audit(archived).books.rounds == len(past.shown["rounds"])
 
 
-@pytest.mark.parametrize(
-    "money", [pytest.param({}, marks=pytest.mark.long), ALLOWANCE], ids=["as-released", "allowance-added"]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("money", [{}, ALLOWANCE], ids=["as-released", "allowance-added"])
 def test_a_kill_anywhere_in_the_services_first_start_loses_nothing(past, money, tmp_path):
     site = site_in(past.folder, **money)
     states = wrecks(tmp_path, "service", site.path)

@@ -9,6 +9,7 @@ import pytest
 
 from controller.agent import Agent
 from controller.market.pacing import Pace
+from controller.store.holdoffs import StoredHoldoffs
 from controller.store.paces import StoredPaces
 from controller.store.tokens import Caller, Tokens
 
@@ -26,6 +27,7 @@ AT_FIRST = {
     "paced_rounds": {},
     "signals": {},
     "bookings": [],
+    "holdoffs": [],
     "station_log": [],
 }
 
@@ -46,6 +48,8 @@ def test_a_state_directory_of_each_released_format_opens_whole(dumps, tmp_path):
     if expected["station_log"]:
         logged = fairband("history", "--state", state, "--station-log", "--json")
         assert json_lines(logged) == expected["station_log"]
+    with StoredHoldoffs(state) as holdoffs:
+        assert list(map(list, holdoffs.load())) == expected["holdoffs"]
     with Tokens(state) as tokens, StoredPaces(state) as paces:
         assert tokens.caller(expected["token"]) == Caller("b")
         assert {entity: Pace(*row).rounds for entity, row in paces.load().items()} == expected["paced_rounds"]
