@@ -1,131 +1,285 @@
-"""A spectrum analyser's export: a column of frequencies and a column of levels."""
+"""A spectrum analyser's export: settings, and one or more tables of frequencies and levels."""
 
 import logging
 import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from mechanisms import MHZ, Band
+from mechanisms import Band
 from radio.spectra import Floats
 
-from .sweep_cells import Trace, linear, number, numbers
+from .sweep_blocks import Block, count_numbers, find_blocks
+from .sweep_cells import Trace, drop_last_row, ends_mid_number, not_a_number, point_widths_hz
+from .sweep_columns import Column, find_labels, pair_columns, read_cells
+from .sweep_hints import SweepHints
+from .sweep_settings import Settings
+from .sweep_units import (
+    UnknownUnit,
+    frequency_unit_in,
+    hertz_per,
+    infer_hertz,
+    infer_level_unit,
+    level_unit_in,
+    power,
+)
 from .tabular import Row
 from .text import refusal
-from .units import HERTZ
+from .wide_tables import turned
 
 log = logging.getLogger(__name__)
 
-# However far apart its points lie, a sweep says nothing of a channel in which it has none.
-_WIDEST_POINT_HZ = 3e6
-_UNIT_AFTER_A_NUMBER = re.compile(r"(?<=\d) ?([kmg]?hz|db[a-zµμ/]*)\b", re.I)
-_ADD_A_HEADING = "Put a heading above this line, such as: frequency (MHz), level (dBm)"
-_FREQUENCY_HEADING = re.compile(r"freq|(?<![a-z/])[kmg]?hz\b", re.I)
-_LEVEL_HEADING = re.compile(r"db|level|power|amp|magn", re.I)
-# Only a unit that is not part of a setting ("RBW 100 kHz") or of a level ("dB/Hz") names the column's.
-_NAMED_UNIT = re.compile(
-    r"(?:(?:freq|x[-_ ]?(?:unit|axis))\D*?(?<![a-z/])|^\W*(?:f\W+|f_)?)([kmg]?hz)\b", re.I
+_MINIMUM = re.compile(
+    r"(?<![a-z])(?<!\d )(?<!\d)min(?:imum|[ _-]?hold|[ _-]?peak)?(?![a-z])|neg\w*[ _-]?peak", re.I
 )
-_LINEAR_UNIT = re.compile(r"(?<![A-Za-zµμ])[mµμunp]?([WV])\b")
+_NOT_THE_AIR = re.compile(r"blank|math", re.I)
+_FEWEST_POINTS_A_PASS = 8
 
 
-def lift_units(text: str) -> tuple[str, list[str]]:
-    """If the rows carry their units, as in `470 MHz, -80 dBm`: the text without them, and a heading for each."""
-    units = _UNIT_AFTER_A_NUMBER.findall(text)
-    if 2 * len(units) <= text.count("\n") or len(units) < 3:
-        return text, []
-    rows = re.findall(r"(?m)^\W*\d.*", text)
-    kinds = {unit.lower(): unit for row in rows for unit in _UNIT_AFTER_A_NUMBER.findall(row)}
-    # With mixed units the cells stay as they are, and are refused.
-    if sum(kind.endswith("hz") and not kind.startswith("db") for kind in kinds) > 1:
-        return text, []
-    return re.sub(r"(?m)^\W*\d.*", lambda row: _UNIT_AFTER_A_NUMBER.sub("", row[0]), text), [
-        f"({unit})" for unit in kinds.values()
-    ]
+class _Found(NamedTuple):
+    """A trace, and what the file says of it."""
+
+    trace: Trace
+    remarks: str
 
 
-def _numbers_in(row: Row) -> int:
-    return sum(number(cell) is not None for cell in row.cells)
-
-
-def starts_columns(rows: list[Row]) -> bool:
-    """Whether the first of two rows is a measurement, even a broken one, and not a title or a setting."""
-    return _numbers_in(rows[0]) >= 2 or all(
-        len(row.cells) >= 2 and number(row.cells[0]) is not None for row in rows
-    )
-
-
-def read_columns(
-    rows: list[Row], heading: Row | None, lines_above: list[str], band: Band, file: str
-) -> Trace:
-    while not _numbers_in(rows[-1]):
-        rows.pop()
-    columns = _choose_columns(rows[0], heading, file)
-    for row in rows:
-        if len(row.cells) <= max(columns):
-            raise refusal(file, row.line, "this row is cut short. Give both the frequency and the level.")
-        if len(row.cells) > max(len(rows[0].cells), len(heading.cells) if heading else 0):
-            raise refusal(
-                file, row.line, "this row has more cells than the first. Save the file with decimal points."
-            )
-    frequencies, levels = np.array(
-        [numbers([row.cells[at] for at in columns], file, row.line) for row in rows]
-    ).T
-    for at in np.flatnonzero(~(abs(frequencies) < 1e12)):
-        raise refusal(file, rows[int(at)].line, "this row has no usable frequency. Correct it, or remove it.")
-    if len(np.unique(frequencies)) < 3:
-        raise refusal(file, rows[-1].line, "the sweep is cut short. It needs at least three frequencies.")
-    own_heading = [heading.cells[columns[0]]] if heading and len(heading.cells) > columns[0] else []
-    centers_hz = frequencies * _frequency_unit(
-        [*lines_above, *own_heading], frequencies, band, file, rows[0].line
-    )
-    power = _power(lines_above, levels, file, rows[0].line)
-    widths_hz = np.full(len(power), min(_WIDEST_POINT_HZ, np.median(np.diff(np.unique(centers_hz)))))
-    return Trace(centers_hz, widths_hz, power)
-
-
-def _choose_columns(first: Row, heading: Row | None, file: str) -> tuple[int, int]:
-    cells = heading.cells if heading and len(heading.cells) >= len(first.cells) else []
-    frequency = [at for at, cell in enumerate(cells) if _FREQUENCY_HEADING.search(cell)]
-    level = [at for at, cell in enumerate(cells) if _LEVEL_HEADING.search(cell) and at not in frequency]
-    if len(frequency) == len(level) == 1 and max(*frequency, *level) < len(first.cells):
-        return frequency[0], level[0]
-    if len(first.cells) > 2:
+def read_columns(rows: list[Row], text: str, band: Band, hints: SweepHints, file: str) -> list[list[Trace]]:
+    """The passes: one for each trace."""
+    lines = text.split("\n")
+    blocks = find_blocks(rows, lines, file)
+    if not blocks:
         raise refusal(
             file,
-            first.line,
-            f"this row has {len(first.cells)} columns. Keep two: the frequency and the level.",
+            rows[-1].line if rows else 1,
+            "the sweep is empty: it has no table of frequencies and levels, markers and limit lines aside. "
+            "Export the analyser's trace as CSV, or give rtl_power or hackrf_sweep output.",
         )
-    return 0, 1
+    last = blocks[-1].rows
+    if len(last) > 3 and last[-1] is rows[-1]:
+        shorter = len(last[-1].cells) < len(last[-2].cells)
+        if shorter or (lines[-1].strip() and ends_mid_number(last)):
+            drop_last_row(last, file)
+    reader = _Reader(band, hints, file, Settings(), [], {})
+    found: list[_Found] = []
+    for block in blocks:
+        try:
+            found += reader.read(block)
+        except UnknownUnit as error:
+            raise refusal(file, block.rows[0].line, str(error)) from None
+    return [[trace] for trace in _of_the_air(found, file, blocks[0].rows[0].line)]
 
 
-def _frequency_unit(lines_above: list[str], frequencies: Floats, band: Band, file: str, line: int) -> int:
-    for named in filter(None, (_NAMED_UNIT.search(text[:300]) for text in reversed(lines_above))):
-        return next(factor for unit, factor in HERTZ.items() if unit.lower() == named[1].lower())
-    low, high = frequencies.min(), frequencies.max()
-    fitting = [
-        unit
-        for unit, factor in HERTZ.items()
-        if 20 * MHZ <= low * factor < band.high_hz and band.low_hz < high * factor <= 8000 * MHZ
-    ]
-    if len(fitting) != 1:
+def _of_the_air(found: list[_Found], file: str, line: int) -> list[Trace]:
+    """Without the traces that are blank, computed or minima: each would thin the others' signals out."""
+    found = [each for each in found if np.isfinite(each.trace.power).any()]
+    if not found:
         raise refusal(
-            file, line, f"the unit of the frequencies ({low:g} to {high:g}) cannot be told. {_ADD_A_HEADING}"
+            file,
+            line,
+            "no level is a measurement: all are blank, or outside -190 to 500 dB. "
+            "Sweep again, or give --columns or --level-unit if the wrong ones were read.",
         )
-    if fitting != ["Hz"]:
-        log.warning(
-            "%s names no unit. Its frequencies are taken as %s, the one that fits the band.", file, *fitting
-        )
-    return HERTZ[fitting[0]]
+    found = [each for each in found if np.nanmin(each.trace.power) < np.nanmax(each.trace.power)] or found
+    for pattern, doubt in (
+        (_NOT_THE_AIR, "blanked or computed traces, which may not show the air"),
+        (_MINIMUM, "minima, which miss any signal that was not on all the time"),
+    ):
+        if others := [each for each in found if not pattern.search(each.remarks)]:
+            found = others
+        else:
+            log.warning("%s holds only %s.", file, doubt)
+    return [each.trace for each in found]
 
 
-def _power(lines_above: list[str], levels: Floats, file: str, line: int) -> Floats:
-    last = next((text for text in reversed(lines_above) if text.strip()), "")
-    if (levels < 0).any() or "db" in last.lower():
-        return linear(levels)
-    if unit := _LINEAR_UNIT.search(last):
-        return np.where(levels > 0, levels if unit[1] == "W" else levels**2, np.nan)
-    if any("db" in text.lower() for text in lines_above):
-        return linear(levels)
-    raise refusal(
-        file, line, f"the unit of the levels cannot be told: they may be decibels or linear. {_ADD_A_HEADING}"
-    )
+@dataclass
+class _Reader:
+    """Reads a file's blocks in order, since settings, headings and inferred units carry over to the next."""
+
+    band: Band
+    hints: SweepHints
+    file: str
+    settings: Settings
+    labels: list[str]
+    inferred_hz: dict[int, int]
+
+    def read(self, block: Block) -> Iterator[_Found]:
+        self.settings.read(block.lines_above)
+        block = turned(block, self.settings, self.file)
+        width = len(block.rows[0].cells)
+        self.labels = find_labels(block) or (self.labels if len(self.labels) == width else [])
+        self._check_shape(block)
+        columns = read_cells(block, self.labels)
+        pairs = self._pairs(block, columns)
+        if (points := self.settings.points) and len(block.rows) < points:
+            log.warning(
+                "%s:%d: this trace has %d of its %d points.",
+                self.file,
+                block.rows[0].line,
+                len(block.rows),
+                points,
+            )
+        frequencies = {column.at: column for column, _ in pairs}
+        centers = {
+            at: self._centers_hz(block, column, len(frequencies)) for at, column in frequencies.items()
+        }
+        places = {column.at: n for n, column in enumerate(c for c in columns if c.at not in frequencies)}
+        every_level = np.concatenate([level.values for _, level in pairs])
+        needed = min(max(frequency.at, level.at) for frequency, level in pairs)
+        for row in block.rows:
+            if len(row.cells) <= needed and len(frequencies) == 1:
+                raise refusal(
+                    self.file, row.line, "this row is cut short. Give both the frequency and the level."
+                )
+        unnamed_unit = ""
+        for frequency, level in pairs:
+            self._check_numbers(block, level)
+            if not (unit := self._level_unit(block, level) or unnamed_unit):
+                unit = unnamed_unit = infer_level_unit(every_level, self.settings.mentions_decibels)
+            remarks = "" if self.hints.columns else self._remarks(level, places[level.at], len(places))
+            for trace in _passes(centers[frequency.at], self._power(level, unit)):
+                yield _Found(trace, remarks)
+
+    def _check_shape(self, block: Block) -> None:
+        width = max(len(block.rows[0].cells), len(self.labels))
+        for row in block.rows:
+            if len(row.cells) > width and count_numbers(Row(row.line, row.cells[width:])):
+                raise refusal(
+                    self.file,
+                    row.line,
+                    "this row has more cells than the first. If its decimals follow commas, save it with points.",
+                )
+
+    def _check_numbers(self, block: Block, column: Column) -> None:
+        if column.spoilt is not None:
+            row = block.rows[column.spoilt]
+            raise not_a_number(row.cells[column.at], self.file, row.line)
+
+    def _pairs(self, block: Block, columns: list[Column]) -> list[tuple[Column, Column]]:
+        line = block.rows[0].line
+        if len(block.rows) < 3:
+            raise refusal(self.file, line, "the sweep is cut short. It needs at least three frequencies.")
+        if self.hints.columns:
+            by_number = {column.at + 1: column for column in columns}
+            for wanted in self.hints.columns:
+                if wanted not in by_number:
+                    raise refusal(
+                        self.file,
+                        line,
+                        f"--columns names column {wanted}, which holds no numbers. "
+                        f"Choose among {', '.join(map(str, list(by_number)[:20]))}.",
+                    )
+            frequency, *levels = (by_number[wanted] for wanted in self.hints.columns)
+            return [(frequency, level) for level in levels]
+        if len(columns) == 1:
+            return [(self._from_settings(block, columns[0]), columns[0])]
+        return pair_columns(columns, self.file, line)
+
+    def _from_settings(self, block: Block, levels: Column) -> Column:
+        """The frequencies of a table that lists only levels."""
+        line, count, edges = block.rows[0].line, len(block.rows), self.settings.range()
+        if edges is None or edges[0] >= edges[1] or (levels.varies and (np.diff(levels.given) > 0).all()):
+            raise refusal(
+                self.file,
+                line,
+                "this table has one column of numbers. It needs frequencies and levels, "
+                "or levels under a start and a stop frequency. Export it again with both.",
+            )
+        if self.settings.points not in (None, count):
+            raise refusal(
+                self.file,
+                line,
+                f"this trace has {count} levels, not {self.settings.points}, so their frequencies "
+                "cannot be told. Export it again.",
+            )
+        if any(
+            re.search(r"(?i)(x[- ]?axis|x scale|freq\w* scale)\w*[ scale]*\W+log", s)
+            for s in block.lines_above
+        ):
+            raise refusal(
+                self.file, line, "these levels lie on a logarithmic axis. Export them with their frequencies."
+            )
+        low, high, hertz = edges
+        return Column(-1, "Hz" if hertz else "", np.linspace(low, high, count) * (hertz or 1), [], None)
+
+    def _centers_hz(self, block: Block, column: Column, siblings: int) -> Floats:
+        self._check_numbers(block, column)
+        # Of traces side by side, one may end before another.
+        unusable = (column.values < 0) | (column.values >= 1e12) | (np.isnan(column.values) & (siblings == 1))
+        for at in np.flatnonzero(unusable):
+            raise refusal(
+                self.file, block.rows[at].line, "this row has no usable frequency. Correct it, or remove it."
+            )
+        if len(np.unique(column.given)) < 3:
+            raise refusal(
+                self.file, block.rows[-1].line, "the sweep is cut short. It needs at least three frequencies."
+            )
+        hinted = None if column.at < 0 and column.label else self.hints.frequency_unit
+        if not hinted and hertz_per(column.unit):
+            factors = [hertz_per(unit or column.unit) for unit in column.units]
+            if None in factors:
+                line = block.rows[factors.index(None)].line
+                raise refusal(self.file, line, "this frequency's unit is unknown. Give Hz, kHz, MHz or GHz.")
+            return column.values * np.array(factors, dtype=float)
+        unit = hinted or frequency_unit_in(column.label) or self.settings.frequency_unit
+        if unit and not hertz_per(unit):
+            raise UnknownUnit(
+                f"this trace runs over {unit[:20]!r}, not over frequency. Sweep a span above zero, "
+                "or give --frequency-unit if it does hold frequencies."
+            )
+        return column.values * (hertz_per(unit) or self._inferred_hertz(column.given))
+
+    def _inferred_hertz(self, frequencies: Floats) -> int:
+        # One answer for traces of like size, so that a long file warns once.
+        size = round(np.log10(frequencies.max()))
+        if size not in self.inferred_hz:
+            self.inferred_hz[size] = infer_hertz(
+                frequencies,
+                self.settings.edges_hz(),
+                self.settings.mentioned_frequency_unit,
+                self.band,
+                self.file,
+            )
+        return self.inferred_hz[size]
+
+    def _level_unit(self, block: Block, level: Column) -> str:
+        named = self.hints.level_unit or level.unit or level_unit_in(level.label)
+        if unit := named or ("%" if "%" in level.label else self.settings.level_unit):
+            return unit
+        last = next((line for line in reversed(block.lines_above) if line.strip()), "")
+        return "" if (level.values < 0).any() or re.search(r"\d", last) else level_unit_in(last)
+
+    def _power(self, level: Column, unit: str) -> Floats:
+        units = set(filter(None, level.units))
+        if self.hints.level_unit or len(units) < 2:
+            return power(level.values, unit)
+        if len({each[-1].lower() for each in units}) > 1 or any(
+            each.lower().startswith("db") for each in units
+        ):
+            raise UnknownUnit(f"the levels mix units ({', '.join(sorted(units)[:4])}). Export them in one.")
+        prefixed = {each: power(np.ones(1), each)[0] for each in units}
+        return (
+            power(level.values, unit)
+            / prefixed[unit]
+            * np.array([prefixed[each or unit] for each in level.units])
+        )
+
+    def _remarks(self, level: Column, place: int, count: int) -> str:
+        # Under Rohde & Schwarz's auto peak detector, a second level is each point's minimum.
+        auto_peak = count == 2 and re.search(r"auto ?peak", self.settings.of_trace(0, 1), re.I)
+        return "minimum" if auto_peak and place else f"{level.label}, {self.settings.of_trace(place, count)}"
+
+
+def _passes(centers_hz: Floats, power: Floats) -> Iterator[Trace]:
+    """Sweeps that lie one under another, parted where the frequency turns back."""
+    given = np.isfinite(centers_hz)
+    centers_hz, power = centers_hz[given], power[given]
+    steps = np.diff(centers_hz)
+    starts = np.flatnonzero(steps * np.sign(np.median(steps)) < 0) + 1
+    # Rows in no order, or pieces of one sweep in the wrong one, are no repeats.
+    unordered = len(starts) * _FEWEST_POINTS_A_PASS > len(centers_hz)
+    if unordered or sum(map(np.ptp, np.split(centers_hz, starts))) < 1.2 * np.ptp(centers_hz):
+        starts = starts[:0]
+    for part_hz, part in zip(np.split(centers_hz, starts), np.split(power, starts), strict=True):
+        yield Trace(part_hz, point_widths_hz(part_hz), part)

@@ -1,5 +1,6 @@
-"""A saved sweep as text: the CSV of rtl_power or hackrf_sweep, or columns of frequency and level."""
+"""A saved sweep: the CSV of rtl_power or hackrf_sweep, an analyser's export, or a scan of Wireless Workbench."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,15 +9,20 @@ import numpy as np
 
 from mechanisms import Band
 
-from .column_files import lift_units, read_columns, starts_columns
+from .column_files import read_columns
 from .hop_files import is_hop, read_hops
 from .limits import MAX_SWEEP_BYTES
+from .shure_files import SDB3_MARK, read_sdb2, read_sdb3
 from .sweep_cells import Trace
 from .sweep_hints import NO_HINTS, SweepHints
 from .tabular import read_rows
-from .text import read_text, refusal
+from .text import decoded, read_bytes
 
 __all__ = ["NO_HINTS", "SweepHints", "SweepTable", "read_sweep_table"]
+
+_XML = re.compile(r"\s*<(\?xml|!|scan_data)")
+_PADDING = re.compile(rb"(?<!\0)\0++(?=[,;\t\r\n]|\Z)")
+_ROWS_ABOVE_HOPS = 200
 
 
 @dataclass(frozen=True)
@@ -47,19 +53,24 @@ def _mean(traces: list[Trace]) -> Trace:
 
 
 def read_sweep_table(path: Path, band: Band, hints: SweepHints = NO_HINTS) -> SweepTable:
-    """`band` settles the unit of the frequencies, where the file names none."""
-    file, (text, units) = str(path), lift_units(read_text(path, most_bytes=MAX_SWEEP_BYTES))
+    """`band` settles the unit of the frequencies, where neither the file nor `hints` names one."""
+    file, data = str(path), read_bytes(path, MAX_SWEEP_BYTES)
+    if data.startswith(SDB3_MARK):
+        return SweepTable(read_sdb3(data, hints, file), in_hops=False)
+    text = decoded(_without_padding(data), path)
+    if _XML.match(text):
+        return SweepTable(read_sdb2(text, hints, file), in_hops=False)
     rows = list(read_rows(text, file))
-    for at, row in enumerate(rows):
-        if is_hop(row):
-            return SweepTable(read_hops(rows[at:], file), in_hops=True)
-        if starts_columns(rows[at : at + 2]):
-            above = text.split("\n", row.line)[: row.line - 1] + units
-            trace = read_columns(rows[at:], rows[at - 1] if at else None, above, band, file)
-            return SweepTable([[trace]], in_hops=False)
-    raise refusal(
-        file,
-        rows[-1].line if rows else 1,
-        "the sweep is empty: no row holds a frequency and a level as plain numbers. "
-        "Give rtl_power or hackrf_sweep output, or those two columns.",
-    )
+    if not hints.columns:
+        for at, row in enumerate(rows[:_ROWS_ABOVE_HOPS]):
+            if is_hop(row):
+                return SweepTable(read_hops(rows[at:], text.endswith("\n"), hints, file), in_hops=True)
+    return SweepTable(read_columns(rows, text, band, hints, file), in_hops=False)
+
+
+def _without_padding(data: bytes) -> bytes:
+    """Some analysers end each cell with a zero byte, as C does. In UTF-16, far more bytes are zero."""
+    head = data[:4000]
+    if b"\0" not in data or head.startswith((b"\xff\xfe", b"\xfe\xff")) or 3 * head.count(0) > len(head):
+        return data
+    return _PADDING.sub(b"", data)

@@ -31,6 +31,10 @@ def refusal(file: str | Path, line: int, message: str) -> BadFile:
 
 def read_text(path: Path, encoding: str | None = None, most_bytes: int = MAX_FILE_BYTES) -> str:
     """The file's text, with plain line ends and plain spaces. A code page is never guessed."""
+    return decoded(read_bytes(path, most_bytes), path, encoding)
+
+
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(most_bytes + 1)
@@ -45,6 +49,11 @@ def read_text(path: Path, encoding: str | None = None, most_bytes: int = MAX_FIL
             1,
             f"the file is over the limit of {most_bytes // 2**20} MiB. Check that it is the right one, or cut it down.",
         )
+    return data
+
+
+def decoded(data: bytes, path: Path, encoding: str | None = None) -> str:
+    """What `read_text` gives, for bytes that were read already."""
     if data.startswith(_SPREADSHEETS):
         raise refusal(path, 1, "this is a workbook or an archive, not text. Save it as CSV.")
     encoding = _encoding_of(data, encoding)
