@@ -207,7 +207,7 @@ class Client:
     def send(
         self, device: str, signal: str | PathLike[str] | ArrayLike | None, rate_hz: float | None = None
     ) -> str | None:
-        """Have the device repeat a SigMF file or an array of samples, or with None what the site file says.
+        """Have the device repeat a file of I and Q or an array of samples, or with None what the site file says.
 
         Without a rate of its own, it is played at the grant's. This gives a warning, if there is one.
         """

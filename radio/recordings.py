@@ -1,7 +1,7 @@
-"""SigMF recordings."""
+"""Whole recordings in memory: read from any kind of file, and written as SigMF."""
 
+import logging
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,66 +10,72 @@ import numpy as np
 
 from .errors import BadRecording
 from .interface import Capture, Samples
+from .sample_files import SIGMF_SUFFIXES, is_recording, open_samples, sigmf_paths
 
-SIGMF_SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")
+log = logging.getLogger(__name__)
+
+__all__ = ["SIGMF_SUFFIXES", "Recording", "is_recording", "read_recording", "sigmf_paths", "write_recording"]
+
+# Radios and the service take 32-bit floats.
+_LARGEST = float(np.finfo(np.float32).max)
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """`segments` gives each capture's first sample and, if the file says, its centre frequency."""
+    """`segments` gives each capture's first sample and, if it is known, its centre frequency."""
 
     samples: Samples
     rate_hz: float | None
     segments: tuple[tuple[int, float | None], ...]
-
-
-def is_recording(path: Path) -> bool:
-    """Whether the name is that of a file of I and Q."""
-    return path.suffix.lower() in SIGMF_SUFFIXES
+    files: tuple[Path, ...] = ()
 
 
 def read_recording(
     path: Path, most_samples: int, *, rate_hz: float | None = None, center_hz: float | None = None
 ) -> Recording:
     """`rate_hz` and `center_hz` supply what the file does not say, and override what it does."""
-    from sigmf import sigmffile
-
-    if not path.is_file():
-        raise BadRecording(f"{path} does not exist. Check the path.")
-    try:
-        with warnings.catch_warnings():
-            # The library only warns of a data file that ends in mid-sample or before its annotations.
-            warnings.simplefilter("error", UserWarning)
-            file = sigmffile.fromfile(str(path))
-        count = file.sample_count
-        samples = file.read_samples() if 0 < count <= most_samples else np.empty(0)
-        rate_hz = rate_hz or _positive(file.get_global_field("core:sample_rate"))
-        segments = tuple(
-            (int(each["core:sample_start"]), center_hz or _positive(each.get("core:frequency")))
-            for each in file.get_captures()
-        )
-    # The library lets the errors of json, numpy and its own indexing through.
-    except Exception as error:
+    if rate_hz is not None and not 0 < rate_hz < math.inf:
+        raise BadRecording(f"A sample rate cannot be {rate_hz:g}. Give one such as 2 MHz.")
+    file = open_samples(path, most_samples)
+    if len(rates_hz := file.rates_hz) > 1:
         raise BadRecording(
-            f"{path} cannot be read as SigMF ({error}). Check that both its files are whole."
-        ) from error
-    if not samples.size:
-        raise BadRecording(f"{path} holds {count:,} samples. Give a recording of 1 to {most_samples:,}.")
-    if samples.ndim != 1 or not np.iscomplexobj(samples):
-        raise BadRecording(
-            f"{path} is not one channel of I and Q. Save it in a complex type, such as cf32_le."
+            f"{path} changes its sample rate between captures, from {rates_hz[0] / 1e6:g} to "
+            f"{rates_hz[-1] / 1e6:g} MS/s. Save the captures of one rate alone."
         )
-    if not np.isfinite(samples).all() or not samples.any():
+    if file.is_cut_short and file.sigmf_path:
         raise BadRecording(
-            f"{path} holds only zeros, or samples that are not numbers. Check its core:datatype."
+            f"{path} cannot be read as SigMF: its data ends in mid-sample, or before a capture or an annotation. "
+            "Check that both its files are whole, and its core:datatype."
         )
-    return Recording(samples.astype(np.complex128), rate_hz, segments)
+    samples, at = np.empty(file.count, np.complex128), 0
+    for _, blocks in file.read(finite=False):
+        for block in blocks:
+            if not (abs(block.view(np.float64)) <= _LARGEST).all():
+                raise _unusable(path, bool(file.sigmf_path))
+            samples[at : at + len(block)] = block
+            at += len(block)
+    if not samples.any():
+        raise _unusable(path, bool(file.sigmf_path))
+    if file.is_cut_short:
+        log.warning(
+            "%s is cut short, or was not finished. Using the %s samples that it has.", path, f"{at:,}"
+        )
+    described = [each for each in file.segments if not each.is_preamble] or file.segments
+    return Recording(
+        samples,
+        rate_hz or next(iter(rates_hz), None),
+        tuple((each.first, center_hz or each.center_hz) for each in described),
+        tuple(dict.fromkeys((file.sigmf_path or file.path, file.path))),
+    )
 
 
-def sigmf_paths(path: Path) -> tuple[Path, Path]:
-    """The data file and the metadata, from the name of either or from their stem."""
-    stem = path.stem if path.suffix in SIGMF_SUFFIXES else path.name
-    return path.with_name(f"{stem}.sigmf-data"), path.with_name(f"{stem}.sigmf-meta")
+def _unusable(path: Path, is_sigmf: bool) -> BadRecording:
+    fix = (
+        "Check its core:datatype."
+        if is_sigmf
+        else "Check how it was saved, and that its suffix names its type."
+    )
+    return BadRecording(f"{path} holds only zeros, or samples that are not numbers. {fix}")
 
 
 def write_recording(stem: Path, captures: Sequence[Capture], description: str) -> Path:
@@ -93,9 +99,3 @@ def write_recording(stem: Path, captures: Sequence[Capture], description: str) -
         first += len(capture.samples)
     file.tofile(str(meta))
     return meta
-
-
-def _positive(value: float | None) -> float | None:
-    if value is not None and not 0 <= float(value) < math.inf:
-        raise ValueError(f"{value} is not a frequency")
-    return float(value or 0) or None

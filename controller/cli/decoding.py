@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..errors import BadInput
-from .options import Json, create, print_json, reading, warn
+from .options import Json, create, hertz_in, print_json, warn
 
 if TYPE_CHECKING:
+    from radio.interface import Samples
     from radio.ofdm import Frame
-    from radio.sample_files import SampleFile, Segment
+    from radio.sample_files import SampleFile
 
 _WIFI_RATE_HZ = 20_000_000
 _BYTES_SHOWN = 16
@@ -20,7 +21,7 @@ _BYTES_SHOWN = 16
 
 def decode(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="SigMF, or raw .cf32, .cfile, .cs16 or .ci16 samples.")
+        Path, typer.Argument(metavar="FILE", help="SigMF, .wav, .npy, .mat, or raw I and Q such as .cf32.")
     ],
     as_json: Json = False,
     pcap: Annotated[
@@ -35,15 +36,10 @@ def decode(
     from radio import BadRecording
     from radio.sample_files import open_samples
 
-    from ..files.units import hertz
-
-    with reading("--rate"):
-        rate_hz = None if rate is None else hertz(rate)
-        if rate_hz == 0:
-            raise ValueError("a sample rate cannot be 0. Write it like 20MHz.")
+    rate_hz = hertz_in("--rate", rate)
     try:
         recording = open_samples(file)
-        found = _report(recording, as_json, pcap, rate_hz or recording.rate_hz)
+        found = _report(recording, as_json, pcap, rate_hz)
     except BadRecording as error:
         raise BadInput(str(error)) from error
     wrote = f" Wrote {pcap}." if pcap else ""
@@ -62,14 +58,15 @@ def _report(recording: "SampleFile", as_json: bool, out: Path | None, rate_hz: f
         packets = stack.enter_context(create(out)).buffer if out else None
         if packets:
             packets.write(pcap.HEADER)
-            if not rate_hz:
+            if not (rate_hz or recording.rates_hz):
                 warn(
                     "The file gives no sample rate, so the pcap's times assume 20 MS/s. --rate sets another."
                 )
-        found, start_s, sample_s = 0, 0.0, 1 / (rate_hz or _WIFI_RATE_HZ)
-        for segment in recording.segments:
+        found, start_s = 0, 0.0
+        for segment, blocks in recording.read():
+            sample_s = 1 / (rate_hz or segment.rate_hz or _WIFI_RATE_HZ)
             start_s = segment.time.timestamp() if segment.time else start_s
-            for frame in _frames(recording, segment):
+            for frame in _frames(blocks):
                 found += 1
                 _show(frame, segment.first + int(frame.sample), as_json)
                 if packets:
@@ -79,11 +76,11 @@ def _report(recording: "SampleFile", as_json: bool, out: Path | None, rate_hz: f
     return found
 
 
-def _frames(recording: "SampleFile", segment: "Segment") -> Iterator["Frame"]:
+def _frames(blocks: Iterator["Samples"]) -> Iterator["Frame"]:
     from radio.ofdm import Receiver
 
     receiver = Receiver()
-    for block in recording.blocks(segment):
+    for block in blocks:
         yield from receiver.feed(block)
     yield from receiver.flush()
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..errors import BadInput
-from .options import Authority, TokenFile, Url, client_for, on_signals, reading, warn
+from .options import Authority, TokenFile, Url, client_for, hertz_in, on_signals, warn
 
 Device = Annotated[str, typer.Argument(metavar="DEVICE", help="One of your entity's.")]
 
@@ -44,7 +44,10 @@ def connect(
 
 def send(
     device: Device,
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="A SigMF recording.")] = None,
+    file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="SigMF, .wav, .npy, .mat, or raw I and Q such as .cf32."),
+    ] = None,
     rate: Annotated[
         str | None, typer.Option(metavar="RATE", help="Such as 2MHz. By default the file's, or the grant's.")
     ] = None,
@@ -54,12 +57,9 @@ def send(
     ca: Authority = None,
 ) -> None:
     """Have your radio repeat a recording, on whatever band it has."""
-    from ..files.units import hertz
-
     if reset == (file is not None):
         raise BadInput("What should it send? Name a recording, or give --reset.")
-    with reading("--rate"):
-        rate_hz = None if rate is None else hertz(rate)
+    rate_hz = hertz_in("--rate", rate)
     with client_for(url, token_file, ca) as client:
         if warning := client.send(device, file, rate_hz):
             warn(warning)
@@ -85,10 +85,7 @@ def capture(
     """Record what your radio hears."""
     from radio.recordings import sigmf_paths
 
-    from ..files.units import hertz
-
-    with reading("--center"):
-        center_hz = None if center is None else hertz(center)
+    center_hz = hertz_in("--center", center)
     with client_for(url, token_file, ca) as client:
         taken = client.capture(device, samples, center_hz=center_hz, gain_db=gain, out=out)
     print(

@@ -107,5 +107,5 @@ def hertz_in(flag: str, written: str | None) -> int | None:
 
     with reading(flag):
         if written is not None and not hertz(written):
-            raise ValueError("it cannot be 0. Write it like 20MHz.")
+            raise ValueError("a rate or a frequency cannot be 0. Write it like 20MHz.")
         return None if written is None else hertz(written)

@@ -174,6 +174,9 @@ class _Reader:
             return [(frequency, level) for level in levels]
         if len(columns) == 1:
             return [(self._from_settings(block, columns[0]), columns[0])]
+        if len(self.settings.per_trace.get("trace type", ())) == len(columns) - 1 > 1 and not self.labels:
+            # Keysight's settings list the traces, which then follow the frequency without a heading.
+            return [(columns[0], level) for level in columns[1:]]
         return pair_columns(columns, self.file, line)
 
     def _from_settings(self, block: Block, levels: Column) -> Column:
@@ -221,7 +224,7 @@ class _Reader:
             if None in factors:
                 line = block.rows[factors.index(None)].line
                 raise refusal(self.file, line, "this frequency's unit is unknown. Give Hz, kHz, MHz or GHz.")
-            return column.values * np.array(factors, dtype=float)
+            return np.asarray(column.values * np.array(factors, dtype=float))
         unit = hinted or frequency_unit_in(column.label) or self.settings.frequency_unit
         if unit and not hertz_per(unit):
             raise UnknownUnit(
@@ -259,7 +262,7 @@ class _Reader:
         ):
             raise UnknownUnit(f"the levels mix units ({', '.join(sorted(units)[:4])}). Export them in one.")
         prefixed = {each: power(np.ones(1), each)[0] for each in units}
-        return (
+        return np.asarray(
             power(level.values, unit)
             / prefixed[unit]
             * np.array([prefixed[each or unit] for each in level.units])

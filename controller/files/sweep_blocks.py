@@ -98,7 +98,9 @@ def _runs(rows: list[Row]) -> list[tuple[int, int]]:
                 and count_numbers(rows[start]) < 2
             ):
                 start += 1
-            if at - start >= 3 or (not kind and count_numbers(rows[start]) >= 2) or _size([rows[start]]) > 1:
+            heads_a_waterfall = kind and at - start == 1 and len(row.cells) == len(rows[start].cells)
+            is_wide = _size([rows[start]]) > 1 and not heads_a_waterfall
+            if at - start >= 3 or (not kind and count_numbers(rows[start]) >= 2) or is_wide:
                 runs.append((start, at))
         start, kind = at, new_kind
     return runs

@@ -28,7 +28,8 @@ def _separator(lines: list[str]) -> str | None:
     for separator in ";\t|,":
         if 2 * sum(separator in line.rstrip("\t") for line in sample) > len(sample):
             return separator
-    return None
+    # An instrument's reply to a trace query is one long line, perhaps under a few settings.
+    return "," if sample and sample[-1].count(",") >= 15 else None
 
 
 def read_rows(text: str, file: str) -> Iterator[Row]:

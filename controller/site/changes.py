@@ -131,6 +131,7 @@ def _entities(old: Site, new: Site) -> Iterator[str]:
 def radio_keys(site: Site, radio: SiteRadio) -> dict[str, object]:
     """What the file says of a radio. A recording counts as changed once its files have been written to."""
     sent, is_device = radio.transmission, isinstance(radio, SiteDevice)
+    file = f"{sent.path} at {megahertz(sent.rate_hz)} MHz" if sent.rate_hz else sent.path
     return {
         "role": "device" if is_device else "receiver" if radio.name in site.senders else "monitor",
         "uri": radio.uri,
@@ -139,7 +140,7 @@ def radio_keys(site: Site, radio: SiteRadio) -> dict[str, object]:
         "xo_correction_hz": radio.xo_correction_hz,
         "position": radio.position_m,
         "tx_gain_db": radio.tx_gain_db,
-        "transmit": sent.path or ("external" if sent.external else "packets" if sent.packets else "test"),
+        "transmit": file or ("external" if sent.external else "packets" if sent.packets else "test"),
         "recording": [site.sources.get(file) for file in sent.files],
         "valuation": getattr(radio, "bid", None),
     }

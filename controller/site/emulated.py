@@ -24,8 +24,9 @@ def write_emulated_site(site: Site, uris: Mapping[str, str], out: Path) -> None:
         siblings = reduce(getitem, radio.key_path[:-1], data)
         key = radio.key_path[-1]
         keys = siblings[key] = (siblings[key] or {}) | {"uri": uris[radio.name]}
-        if radio.transmission.path:
-            keys["transmit"] = str(radio.transmission.path)
+        if (sent := radio.transmission).path:
+            file = str(sent.path)
+            keys["transmit"] = {"file": file, "rate": f"{sent.rate_hz} Hz"} if sent.rate_hz else file
     # Scripts wait for the file to appear, so it must appear whole.
     draft = out.with_name(f".{out.name}.draft")
     try:

@@ -157,7 +157,10 @@ def _devices(document: Document, written: SiteFile, positions_m: Positions) -> I
             widest_hz = min(chip.max_tx_bandwidth_hz, written.mechanism.max_width_hz)
             try:
                 transmission = read_transmission(
-                    keys.transmit, Path(document.place(path).file).parent, widest_hz
+                    keys.transmit.file,
+                    Path(document.place(path).file).parent,
+                    widest_hz,
+                    keys.transmit.rate_hz,
                 )
             except BadRecording as error:
                 document.flag(path, str(error))

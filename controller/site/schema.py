@@ -10,7 +10,6 @@ from mechanisms import MHZ, InvalidProblem, Problem
 from radio import SettingRefused
 from radio.chips import MIN_SAMPLE_RATE_HZ, NOMINAL_XO_HZ, XO_RANGE_HZ
 from radio.driver import require_valid_gain
-from radio.recordings import SIGMF_SUFFIXES
 from radio.uri import canonical_uri
 
 from ..files.limits import MAX_LICENCE_RANGES
@@ -23,7 +22,7 @@ from .money import MoneySection
 from .positions import Position
 from .power import PowerSection
 from .simulation import SimulationSection
-from .wording import suggest
+from .transmit_key import Transmit
 
 
 def _radio_accepts(check: Callable[[Any], object]) -> AfterValidator:
@@ -35,14 +34,6 @@ def _radio_accepts(check: Callable[[Any], object]) -> AfterValidator:
         return value
 
     return AfterValidator(validate)
-
-
-def _is_a_source(written: str) -> str:
-    if written not in ("test", "packets", "external") and not written.endswith(SIGMF_SUFFIXES):
-        raise ValueError(
-            f"{written!r} cannot be sent. {suggest(written, ['test', 'packets', 'external', 'FILE.sigmf-meta'])}"
-        )
-    return written
 
 
 class MechanismSection(Section):
@@ -155,9 +146,10 @@ class DeviceSection(RadioSection):
     bid: Bid | None = Field(
         None, alias="valuation", description="Without one, the device rests until it bids."
     )
-    transmit: Annotated[str, AfterValidator(_is_a_source)] = Field(
+    transmit: Transmit = Field(
         "test",
-        description="test, packets, external (your own program streams the samples), or a SigMF recording.",
+        validate_default=True,
+        description="test, packets, external (your own program streams the samples), or a file of I and Q.",
     )
     receiver: RadioSection | None = Field(
         None, description="A second radio, which never transmits. It follows the grant, and measures packets."
@@ -241,4 +233,11 @@ def json_schema() -> dict[str, Any]:
     schema["properties"]["devices"]["anyOf"].append({"type": "string"})
     schema["$defs"]["BandSection"]["properties"]["channels"]["anyOf"].append({"type": ["integer", "string"]})
     schema["$defs"]["RangeSection"]["properties"]["hours"]["anyOf"].append({"type": "string"})
+    transmit = schema["$defs"]["DeviceSection"]["properties"]["transmit"]
+    transmit["anyOf"] = [{"type": "string"}, {"$ref": "#/$defs/TransmitSection"}]
+    for key in ("$ref", "allOf"):
+        transmit.pop(key, None)
+    # `required` would read, in the record of a release, as a demand on the key's string form too.
+    mapping = schema["$defs"]["TransmitSection"]
+    mapping |= {"minProperties": 1, "dependentRequired": {"rate": mapping.pop("required")}}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

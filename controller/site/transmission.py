@@ -7,7 +7,7 @@ from pathlib import Path
 
 from radio import BadRecording, ofdm_waveform
 from radio.interface import Samples
-from radio.recordings import Recording, read_recording, sigmf_paths
+from radio.recordings import Recording, is_recording, read_recording
 from radio.waveforms import fit_to_rate
 
 from .packets import train
@@ -25,16 +25,20 @@ _test_waveform = lru_cache(maxsize=128)(ofdm_waveform)
 
 @dataclass(frozen=True)
 class Transmission:
-    """The test waveform by default. `external` samples come from the user's own program."""
+    """The test waveform by default. `external` samples come from the user's own program.
+
+    `rate_hz` is the rate that the site file gives for the recording, if it gives one.
+    """
 
     external: bool = False
     path: Path | None = None
     recording: Recording | None = None
     packets: bool = False
+    rate_hz: int | None = None
 
     @property
     def files(self) -> list[Path]:
-        return [self.path, *sigmf_paths(self.path)] if self.path else []
+        return list(self.recording.files) if self.recording else []
 
     def samples(self, name: str, rate_hz: int, mode: int = FIRST_MODE) -> Samples | None:
         if self.external:
@@ -47,13 +51,15 @@ class Transmission:
         return _fitted(self.recording, name, rate_hz)[1] if self.recording else None
 
 
-def read_transmission(written: str, folder: Path, widest_hz: int) -> Transmission:
+def read_transmission(written: str, folder: Path, widest_hz: int, rate_hz: int | None = None) -> Transmission:
     if written in ("test", "packets", "external"):
         return Transmission(external=written == "external", packets=written == "packets")
     path = (folder / written).resolve()
-    return Transmission(
-        path=path, recording=fitting_memory(read_recording(path, MAX_CYCLIC_SAMPLES), written, widest_hz)
-    )
+    if not is_recording(path):
+        # A link may lead to a file whose own name does not give its type.
+        path = (folder / written).absolute()
+    recording = read_recording(path, MAX_CYCLIC_SAMPLES, rate_hz=rate_hz)
+    return Transmission(path=path, recording=fitting_memory(recording, written, widest_hz), rate_hz=rate_hz)
 
 
 def fitting_memory(recording: Recording, written: str, widest_hz: int) -> Recording:

@@ -33,8 +33,7 @@ def packed(folder, pattern="*.sigmf-*"):
 
 
 def read(path):
-    file = open_samples(path)
-    return [np.concatenate(list(file.blocks(segment, 7))).tolist() for segment in file.segments]
+    return [np.concatenate(list(blocks)).tolist() for _, blocks in open_samples(path).read(7)]
 
 
 @pytest.mark.parametrize(
@@ -74,7 +73,7 @@ def test_segments_skip_headers_and_count_from_the_offset(tmp_path):
     meta.write_text(meta.read_text(), "utf-8-sig")
     assert read(meta) == [SAMPLES[:30].tolist(), SAMPLES[30:].tolist()]
     file = open_samples(meta)
-    assert (file.rate_hz, file.is_cut_short) == (1e6, False)
+    assert (file.rates_hz, file.is_cut_short) == ([1e6], False)
     assert [(each.first, each.center_hz, each.time) for each in file.segments] == [
         (0, 6e8, datetime(2027, 1, 4, 10, tzinfo=UTC)),
         (30, None, None),

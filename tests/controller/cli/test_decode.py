@@ -4,6 +4,7 @@ import json
 import shutil
 import struct
 import subprocess
+import tarfile
 import tracemalloc
 import zlib
 
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 
 from controller.cli.decoding import decode
+from controller.errors import BadInput
 from radio import ofdm
 from radio.sample_files import BLOCK_SAMPLES
 
@@ -137,6 +139,23 @@ def test_no_frame_is_joined_across_two_segments(recording, capsys):
     recording.write_text(recording.read_text().replace(str(SEGMENT), str(STARTS[0] + 1000)))
     decode(recording, as_json=True)
     assert [json.loads(line)["mode"] for line in capsys.readouterr().out.splitlines()] == [24, 54]
+
+
+def test_a_compressed_archive_is_decoded_unless_its_hash_differs(recording, tmp_path, capsys):
+    def packed():
+        with tarfile.open(path := tmp_path / "b.sigmf.gz", "w:gz", compresslevel=1) as archive:
+            for each in tmp_path.glob("a.sigmf-*"):
+                archive.add(each, each.name)
+        return path
+
+    decode(packed(), as_json=True)
+    assert [json.loads(line)["mode"] for line in capsys.readouterr().out.splitlines()] == list(MODES)
+    document = json.loads(recording.read_text())
+    document["global"]["core:sha512"] = "0" * 128
+    recording.write_text(json.dumps(document))
+    with pytest.raises(BadInput, match="core:sha512"):
+        decode(packed())
+    assert not capsys.readouterr().out
 
 
 def test_a_long_file_takes_no_more_memory_than_a_short_one(samples, tmp_path, capsys):

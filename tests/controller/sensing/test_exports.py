@@ -157,7 +157,8 @@ def assert_is_the_sweep(found, passes=1):
 def test_each_layout_gives_the_same_sweep(tmp_path, caplog, name):
     content, passes = LAYOUTS[name]
     assert_is_the_sweep(read(tmp_path, content), passes)
-    assert all("names no unit" in message and name == "waterfall" for message in caplog.messages)
+    warning = {"waterfall": "names no unit", "Tektronix, EMC": "too short to be a sweep"}.get(name)
+    assert [warning in message for message in caplog.messages] == [True] if warning else not caplog.messages
 
 
 AMBIGUOUS = {
