@@ -29,7 +29,7 @@ def closed_channels(site, seed, signals=()):
     air = Air(seed=seed)
     air.add_incumbent(signals)
     radio = MockRadio(PlutoModel("a1", air=air, ppm=25 if seed % 2 else -25))
-    with closing(Fleet(site, {"a1": radio}, SimulatedClock(), lambda: True)) as fleet:
+    with closing(Fleet(site, {"a1": radio}, SimulatedClock(), lambda: True, site.path.parent)) as fleet:
         fleet.connect()
         closed = scan(site, fleet).closed
     return [number for number, channel in site.plan.raster(site.band) if any(map(channel.overlaps, closed))]
