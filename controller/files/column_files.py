@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -177,6 +177,8 @@ class _Reader:
         if len(self.settings.per_trace.get("trace type", ())) == len(columns) - 1 > 1 and not self.labels:
             # Keysight's settings list the traces, which then follow the frequency without a heading.
             return [(columns[0], level) for level in columns[1:]]
+        if self.settings.lists_traces(len(columns) - 1):
+            columns[1:] = [replace(column, label=column.label or "trace") for column in columns[1:]]
         return pair_columns(columns, self.file, line)
 
     def _from_settings(self, block: Block, levels: Column) -> Column:
@@ -261,12 +263,8 @@ class _Reader:
             each.lower().startswith("db") for each in units
         ):
             raise UnknownUnit(f"the levels mix units ({', '.join(sorted(units)[:4])}). Export them in one.")
-        prefixed = {each: power(np.ones(1), each)[0] for each in units}
-        return np.asarray(
-            power(level.values, unit)
-            / prefixed[unit]
-            * np.array([prefixed[each or unit] for each in level.units])
-        )
+        scales = {each: power(np.ones(1), each)[0] / power(np.ones(1), unit)[0] for each in units}
+        return np.asarray(power(level.values, unit) * [scales.get(each, 1) for each in level.units])
 
     def _remarks(self, level: Column, place: int, count: int) -> str:
         # Under Rohde & Schwarz's auto peak detector, a second level is each point's minimum.

@@ -10,7 +10,9 @@ from .tabular import Row
 
 log = logging.getLogger(__name__)
 
-_ASIDE = re.compile(r"\W*(marker|mkr|limit|peak ?(table|list|no|#)|scales|transducer|correction|final)", re.I)
+_ASIDE = re.compile(
+    r"\W*(marker|mkr|limit|peak ?(table|list|no|#)|scales|transducer|correction|final|results)", re.I
+)
 _SWITCH = re.compile(r"\b(on|off|true|false|none)\b", re.I)
 _TRACE_TITLE = re.compile(r"\W*(trace|freq|values|data|begin)", re.I)
 # Markers and limit lines have fewer points than this, and analysers' traces have more.
@@ -104,6 +106,12 @@ def _runs(rows: list[Row]) -> list[tuple[int, int]]:
                 runs.append((start, at))
         start, kind = at, new_kind
     return runs
+
+
+def _is_wide(rows: list[Row], start: int, stop: int) -> bool:
+    """Whether these few named rows are sweeps that run across, and not the heading of such sweeps."""
+    width = len(rows[start].cells)
+    return width >= _POINTS_OF_A_TRACE and not (stop < len(rows) and len(rows[stop].cells) == width)
 
 
 def _kind(row: Row) -> str | None:

@@ -88,6 +88,9 @@ class Settings:
             if len(values) == count and "descr" not in key
         )
 
+    def lists_traces(self, count: int) -> bool:
+        return count > 1 and any(len(values) == count for values in self.per_trace.values())
+
     def range(self) -> tuple[float, float, int | None] | None:
         """The first and last frequency, and the hertz in their unit if it is given."""
         for names in (("start", "stop"), ("center", "span")):

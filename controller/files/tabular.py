@@ -25,6 +25,9 @@ def _separator(lines: list[str]) -> str | None:
     sample = [line for line in sample[-_LINES_TO_JUDGE_BY:] if line.strip()]
     if sample and re.fullmatch(r"[-+]?\d+(,\d+)? +[-+]?\d+,\d+", sample[-1]):
         return None
+    # One line of many numbers outweighs the few settings above it.
+    if sample and sample[-1].count(",") >= 50 and not re.search(r"[;\t|]|\d +[-+\d]", sample[-1]):
+        return ","
     for separator in ";\t|,":
         if 2 * sum(separator in line.rstrip("\t") for line in sample) > len(sample):
             return separator
