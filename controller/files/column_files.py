@@ -184,7 +184,8 @@ class _Reader:
     def _from_settings(self, block: Block, levels: Column) -> Column:
         """The frequencies of a table that lists only levels."""
         line, count, edges = block.rows[0].line, len(block.rows), self.settings.range()
-        if edges is None or edges[0] >= edges[1] or (levels.varies and (np.diff(levels.given) > 0).all()):
+        rises = levels.varies and (np.diff(levels.given) > 0).all()
+        if edges is None or not 0 <= edges[0] < edges[1] < 1e12 or rises:
             raise refusal(
                 self.file,
                 line,

@@ -52,6 +52,10 @@ def find_blocks(rows: list[Row], lines: list[str], file: str) -> list[Block]:
             continue
         if _continues(blocks, above, run):
             raise not_a_number(above[0].cells[0], file, above[0].line)
+        if above and _is_spoilt(above[-1], run[0]):
+            log.warning(
+                "%s:%d: this row does not begin with a number, and was left out.", file, above[-1].line
+            )
         blocks.append(Block(run, above, lines[rows[ended - 1].line if ended else 0 : run[0].line - 1]))
         ended = stop
     return blocks
@@ -71,6 +75,15 @@ def _continues(blocks: list[Block], between: list[Row], run: list[Row]) -> bool:
         len(before.cells) == len(spoilt.cells) == len(run[0].cells) > 1
         and count_numbers(spoilt) > 0
         and (amount(before.cells[0])[0] or 0) < (amount(run[0].cells[0])[0] or 0)
+    )
+
+
+def _is_spoilt(row: Row, below: Row) -> bool:
+    """Whether the row over a table is its broken first row, and not a setting."""
+    return (
+        len(row.cells) == len(below.cells) > 1
+        and count_numbers(row, len(row.cells)) == count_numbers(below, len(row.cells)) - 1 > 0
+        and bool(re.search(r"\d{3}|^#|^n/a$", row.cells[0], re.I))
     )
 
 
@@ -106,12 +119,6 @@ def _runs(rows: list[Row]) -> list[tuple[int, int]]:
                 runs.append((start, at))
         start, kind = at, new_kind
     return runs
-
-
-def _is_wide(rows: list[Row], start: int, stop: int) -> bool:
-    """Whether these few named rows are sweeps that run across, and not the heading of such sweeps."""
-    width = len(rows[start].cells)
-    return width >= _POINTS_OF_A_TRACE and not (stop < len(rows) and len(rows[stop].cells) == width)
 
 
 def _kind(row: Row) -> str | None:

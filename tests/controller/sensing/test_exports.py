@@ -157,7 +157,7 @@ def assert_is_the_sweep(found, passes=1):
 def test_each_layout_gives_the_same_sweep(tmp_path, caplog, name):
     content, passes = LAYOUTS[name]
     assert_is_the_sweep(read(tmp_path, content), passes)
-    warning = {"waterfall": "names no unit", "Tektronix, EMC": "too short to be a sweep"}.get(name)
+    warning = {"waterfall": "names no unit"}.get(name)
     assert [warning in message for message in caplog.messages] == [True] if warning else not caplog.messages
 
 
@@ -208,6 +208,7 @@ def test_a_refusal_names_the_cause(tmp_path, message):
     ("content", "warning"),
     [
         ("Trace Mode,Min Hold\n" + PLAIN, "only minima"),
+        ("x469000000,-99\n" + PLAIN, "1: this row does not begin with a number"),
         ("Values,61\n" + PLAIN, "60 of its 61 points"),
         (PLAIN + "530000000,-1", "61: the last line is cut short"),
         (PLAIN + "5300\n", "61: the last line is cut short"),
