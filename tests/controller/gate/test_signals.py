@@ -137,3 +137,16 @@ def test_follow_yields_each_change_and_nothing_else(start):
     bands.close()
     with pytest.raises(ServiceRefused, match="no device a9"):
         next(owner.follow("a9"))
+
+
+def test_send_takes_a_raw_file_at_a_given_rate(serve, tmp_path):
+    service = serve({"a1": {}})
+    service.round()
+    tone = 127.5 + 100 * np.exp(2j * np.pi * np.arange(1000) / 4).view(float)
+    tone.astype(np.uint8).tofile(path := tmp_path / "tone.cu8")
+    env = {"FAIRBAND_URL": service.url, "FAIRBAND_TOKEN": service.tokens["a"]}
+    fairband("send", "a1", path, "--rate", "2MHz", env=env)
+    service.round()
+    heard = service.client("a").capture("a1")
+    peak = np.abs(np.fft.fft(heard.samples)).argmax()
+    assert np.fft.fftfreq(heard.samples.size, 1 / heard.rate_hz)[peak] == pytest.approx(500e3, abs=1e3)
