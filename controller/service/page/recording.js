@@ -41,7 +41,7 @@ function sorted(files) {
   }
   if (!meta && !data) {
     if (RAW.test(files[0].name)) return { data: files[0] };
-    throw new Error(`${files[0].name} is not named as SigMF or raw cf32. Convert it to SigMF or, if it does hold I and Q as 32-bit floats, end its name in .cf32.`);
+    throw new Error(`${files[0].name} is not named as SigMF or raw cf32. Convert it to SigMF or, if it does hold I and Q as 32-bit floats, end its name in .cf32. \`fairband send\` takes more kinds.`);
   }
   const chosen = meta ?? data;
   const partner = chosen.name.slice(0, -META.length) + (meta ? DATA : META);
