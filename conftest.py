@@ -1,5 +1,6 @@
 """Settings and fixtures for the tests."""
 
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -22,6 +23,13 @@ settings.load_profile("seeded")
 os.environ["COLUMNS"] = "160"
 # The tests start hundreds of commands, and each would compile all that it imports.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# The workers already fill the cores, and idle BLAS threads spin.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+def pytest_collection_finish():
+    """Spare each later garbage collection a walk through all that has been imported."""
+    gc.freeze()
 
 
 def lacking(reason):

@@ -3,8 +3,10 @@
 tests/controller/cli/test_imports.py, and every command that is left running, start a fresh interpreter instead.
 """
 
+import gc
 import multiprocessing
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -26,9 +28,12 @@ _FORKER.set_forkserver_preload(
 )
 
 
-def _command(words, env, folder):
+def _command(words, env, limits, folder):
     from controller.cli import main
 
+    gc.freeze()
+    for kind, most in limits.items():
+        resource.setrlimit(kind, (most, most))
     os.environ.clear()
     os.environ.update(env)
     time.tzset()
@@ -38,9 +43,11 @@ def _command(words, env, folder):
     main()
 
 
-def run_forked(words, env=None, timeout_s=120):
+def run_forked(words, env=None, limits=None, timeout_s=120):
     with tempfile.TemporaryDirectory() as folder:
-        process = _FORKER.Process(target=_command, args=(words, dict(env or os.environ), folder))
+        process = _FORKER.Process(
+            target=_command, args=(words, dict(env or os.environ), limits or {}, folder)
+        )
         process.start()
         process.join(timeout_s)
         process.kill()

@@ -52,7 +52,7 @@ def make_site(folder, *args, **sections):
 
 def fairband(*words, status=0, **options):
     words = list(map(str, words))
-    if options.keys() <= {"env"}:
+    if options.keys() <= {"env", "limits"}:
         done = run_forked(words, **options)
     else:
         done = subprocess.run([*COMMAND, *words], capture_output=True, text=True, timeout=120, **options)

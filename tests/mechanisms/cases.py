@@ -1,6 +1,7 @@
 """Problems for the mechanisms' tests, and answers worked out without the mechanisms."""
 
 from dataclasses import replace
+from functools import cache
 from itertools import accumulate, combinations, product
 
 from hypothesis import strategies as st
@@ -21,6 +22,7 @@ def edges_mhz(assignment):
     return [(g.band.low_hz / MHZ, g.band.high_hz / MHZ) for g in assignment.grants.values()]
 
 
+@cache
 def valuations(first_mhz=2):
     demands = st.integers(1, 10).map(lambda mhz: mhz * MHZ)
     # Small whole numbers make ties and flat stretches common.

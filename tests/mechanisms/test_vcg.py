@@ -85,6 +85,7 @@ def test_the_optimum_and_the_refusals_agree_with_brute_force(problem):
     assert vcg(problem).total_value <= max(values) + 1e-8
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("setup", "least_mean"), [(AGAINST_THE_OPTIMUM[2][0], 0.995), (AGAINST_THE_OPTIMUM[4][0], 0.99)]
 )

@@ -87,6 +87,7 @@ def test_a_kill_anywhere_in_the_services_first_start_loses_nothing(past, money, 
                 assert lab.report.balance_coins[entity] == past.shown["balance_coins"][entity] + change_coins
 
 
+@pytest.mark.long
 def test_a_kill_anywhere_in_the_agents_first_start_loses_nothing(past, tmp_path):
     with past.serving() as service:
         wallets = wrecks(tmp_path, "agent", past.wallet, service.url, service.tokens["a"])

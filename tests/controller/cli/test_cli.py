@@ -115,6 +115,7 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_the_hil_suite_runs_on_a_site_of_ones_own(adi, tmp_path):
     with emulating(write_site(tmp_path, simulation={"loss": "40 dB"}), tmp_path) as lab:
         command = [

@@ -225,6 +225,7 @@ def test_neighbours_never_share_a_hertz_and_nothing_is_on_air_unpaid():
     ],
     ids=["no holds", "make before break", "no doubt over a lost step", "holds forgotten at a restart"],
 )
+@pytest.mark.long
 def test_it_catches_a_core_that_is_wrong(monkeypatch, owner, name, broken):
     monkeypatch.setattr(owner, name, broken)
     with pytest.raises(AssertionError):

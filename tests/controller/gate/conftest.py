@@ -8,7 +8,7 @@ from .harness import TWO, leave, opened
 def start(adi, fairband_lab, tmp_path):
     def start(devices=TWO, backend="mock", **sections):
         return fairband_lab(
-            write_site(tmp_path, devices, **{"money": {"preload": 50_000}, **sections}), backend
+            write_site(tmp_path, devices, **{"money": {"preload": 20_000}, **sections}), backend
         )
 
     yield start

@@ -271,7 +271,9 @@ def long_names(folder):
     return path
 
 
-@pytest.mark.parametrize("name", ["campus", "us-whitespace", "long names"])
+@pytest.mark.parametrize(
+    "name", ["campus", pytest.param("us-whitespace", marks=pytest.mark.long), "long names"]
+)
 def test_the_page_fits_a_phone(serve, page, tmp_path, name):
     path = tmp_path / "site.yaml"
     if name == "long names":

@@ -14,7 +14,7 @@ from .browsing import LAYOUT, lies_inside, overlap, visit
 
 # Its offset is not a whole number of hours.
 ZONE = ZoneInfo("Asia/Kathmandu")
-BOOKABLE = {"period": "1 min", "bookings": {"price": 20}, "money": {"preload": 10**6}, "time_zone": ZONE.key}
+BOOKABLE = {"period": "1 min", "bookings": {"price": 20}, "money": {"preload": 10**5}, "time_zone": ZONE.key}
 MARKUP = "a<img src=x onerror=alert(1)>"
 
 

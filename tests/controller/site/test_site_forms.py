@@ -1,6 +1,7 @@
 """Site files as people really write them, and the limits on them."""
 
 import json
+import resource
 import subprocess
 import sys
 import unicodedata
@@ -203,17 +204,8 @@ PAST_A_LIMIT = {
 @pytest.mark.parametrize(("text", "message"), PAST_A_LIMIT.values(), ids=PAST_A_LIMIT)
 def test_past_a_limit_it_refuses_under_a_cap_on_processor_time_and_memory(tmp_path, text, message):
     (path := tmp_path / "lab.yaml").write_text(text)
-    capped = [
-        "sh",
-        "-c",
-        'ulimit -t 30; ulimit -d 1000000; OPENBLAS_NUM_THREADS=1 exec "$@"',
-        "sh",
-        *COMMAND,
-        "assign",
-        path,
-    ]
-    done = subprocess.run(capped, capture_output=True, text=True)
-    assert (done.returncode, message in done.stderr) == (2, True), done.stderr
+    capped = {resource.RLIMIT_CPU: 30, resource.RLIMIT_DATA: 10**9}
+    assert message in fairband("assign", path, status=2, limits=capped).stderr
 
 
 def test_the_schema_takes_every_shipped_site_and_refuses_a_misspelling():
