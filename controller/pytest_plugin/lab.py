@@ -128,8 +128,7 @@ class TestLab:
 
     def next_round(self) -> dict[str, Any]:
         """Start a round that counts every bid made so far, without waiting for the period, and give it."""
-        with Client(self.url, next(iter(self.tokens.values()))) as bidder:
-            number = bidder.set_bids({})
+        number = self._lab.bidding.next_to_take()
         # Once is enough: asking again during a slow round would start one more.
         self._lab.controller.hurry()
         return self._wait_for(number)

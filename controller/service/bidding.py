@@ -87,6 +87,11 @@ class Bidding:
             self._taken_for = round_number
             return {name: bid for name, order in self._orders.items() if (bid := order.at(now_s).bid)}
 
+    def next_to_take(self) -> int:
+        """The first round that will count every bid accepted so far."""
+        with self._lock:
+            return self._taken_for + 1
+
     async def change(self, entity: str, orders: Mapping[str, Order | None]) -> int:
         """Give orders, or with None return to the site file's. Gives the first round in which they count.
 

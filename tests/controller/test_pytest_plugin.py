@@ -148,3 +148,10 @@ def test_a_failure_that_nobody_waited_for_is_told_at_the_end(site, tmp_path_fact
         lab = plugin.TestLab(site, "mock", 0.01, tmp_path_factory.mktemp("lab"), stack)
         fail_rounds(monkeypatch)
         eventually(lambda: lab.models["a1"].emission() is None)
+
+
+def test_next_round_needs_no_entitys_token(fairband_lab, site):
+    lab = fairband_lab(site)
+    for entity in lab.tokens:
+        lab.operator.request("POST", "/tokens/revoke", {"entity": entity})
+    assert lab.next_round()["round"] == 2
