@@ -9,11 +9,17 @@ from controller.round import Controller
 from controller.site import load_site
 from mechanisms import MHZ, Log
 
-from ..support import emulating, write_site
+from ..support import emulating, eventually, write_site
 from .timing import once_s, ratio
 
 NAMES = ("a1", "b1", "c1", "d1")
 LINK = {"transmit": "packets", "receiver": {}}
+
+
+def are_measured(controller):
+    controller.watch(0)
+    radios = controller.radios()
+    return all(radios[name].link and radios[name].link.frames_ok for name in NAMES)
 
 
 def main():
@@ -32,6 +38,7 @@ def main():
                     bids = dict.fromkeys(NAMES, Log(40, width_mhz * MHZ))
                     own_s.append(once_s(lambda controller=controller, bids=bids: controller.run_round(bids)))
                     controller.watch(2 if controller.site.receivers else 0)
-                assert all(controllers[0].radios()[name].link.frames_ok for name in NAMES)
+                # On a slow machine, four links take longer than that to measure.
+                eventually(lambda: are_measured(controllers[0]))
             means_s = (statistics.fmean(each[1:]) for each in times_s)
             ratio(f"a round with four links over one without, when {what}", *means_s, at_most=1.1)
